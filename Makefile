@@ -27,7 +27,7 @@ bench: install
 	$(VENV)/bin/python benchmarks/routing.py
 
 docs: install
-	$(VENV)/bin/python -m routecert.config.reference > docs/configuration.md
+	$(VENV)/bin/python -m routecert.pipeline.config.reference > docs/configuration.md
 
 # Pins the packages now in .venv, in the lock file and in envs/.
 lock: install

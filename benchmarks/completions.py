@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from lookahead_study import coalition, prepared
 
-from routecert.models.completion import train_completion
-from routecert.models.reference import train_reference
-from routecert.models.settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.completion import train_completion
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.reference import train_reference
+from routecert.policies.lookahead.routers.coalition import load
 from routecert.routing.loop import route
-from routecert.routing.policies.coalition import load
 
 CPU = torch.device("cpu")
 VARIANTS = {

@@ -5,13 +5,13 @@ from pathlib import Path
 import yaml
 from snakemake.utils import update_config
 
-from routecert.config.load import load_config, require_data
-from routecert.datasets.preparation import prepare_cases
-from routecert.datasets.records import read_records
-from routecert.models.storage import arrays_of
-from routecert.routing.settings import LookAheadSettings
+from routecert.base.weights import nest
+from routecert.data.preparation import prepare_cases
+from routecert.data.records import read_records
+from routecert.pipeline.config.load import load_config, require_data
+from routecert.policies.lookahead.settings import LookAheadSettings
+from routecert.policies.networks.storage import arrays_of
 from routecert.routing.spec import PolicySpec
-from routecert.weights import nest
 
 ROOT = Path(__file__).parents[1]
 

@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 import routecert
-from routecert.studies.ptbxl.outcomes import headline
+from routecert.paper.ptbxl.outcomes import headline
 
 CALIBRATION_PATIENTS, TEST_PATIENTS = 1942, 1904
 ANSWERED = pl.col("answered_share")

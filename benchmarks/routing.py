@@ -18,18 +18,18 @@ import numpy as np
 import torch
 from lookahead_study import coalition, prepared
 
-from routecert.models.completion import train_completion
-from routecert.models.passes import has_bfloat16
-from routecert.models.reference import train_reference
-from routecert.models.settings import CompletionSettings, ReferenceSettings
-from routecert.models.tiles import packed
-from routecert.outputs import write_text
-from routecert.routing.learned.fitting import fit_router
-from routecert.routing.learned.router import load as load_learned
-from routecert.routing.learned.settings import LearnedSettings
+from routecert.base.outputs import write_text
+from routecert.policies.learned.fitting import fit_router
+from routecert.policies.learned.router import load as load_learned
+from routecert.policies.learned.settings import LearnedSettings
+from routecert.policies.lookahead.completion import train_completion
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.passes import has_bfloat16
+from routecert.policies.lookahead.plain import PlainCoalition
+from routecert.policies.lookahead.reference import train_reference
+from routecert.policies.lookahead.routers.coalition import load as load_tuned
+from routecert.policies.networks.tiles import packed
 from routecert.routing.loop import route
-from routecert.routing.plain import PlainCoalition
-from routecert.routing.policies.coalition import load as load_tuned
 from routecert.routing.terms import Terms
 
 CPU = torch.device("cpu")

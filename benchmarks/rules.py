@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, ndtri
 
-from routecert.certify.methods import run_method
-from routecert.certify.options import Options
-from routecert.certify.replay import replay
-from routecert.certify.sample import Sample
+from routecert.certificate.options import Options
+from routecert.certificate.replay import replay
+from routecert.certificate.sample import Sample
+from routecert.certification.methods.dispatch import run_method
 
 POPULATION = 20_000
 ALPHA = 0.1

@@ -19,14 +19,14 @@ import numpy as np
 import polars as pl
 import yaml
 
-from routecert.config.load import load_config
-from routecert.config.model import Study
-from routecert.datasets.cases import SPLITS, count_cases
-from routecert.datasets.preparation import prepare_cases
-from routecert.datasets.records import read_records
-from routecert.datasets.settings import DataSettings
-from routecert.datasets.splits import split_rows
-from routecert.stages.data import prepare
+from routecert.data.cases import SPLITS, count_cases
+from routecert.data.preparation import prepare_cases
+from routecert.data.records import read_records
+from routecert.data.settings import DataSettings
+from routecert.data.splits import split_rows
+from routecert.pipeline.config.load import load_config
+from routecert.pipeline.config.model import Study
+from routecert.pipeline.stages.data import prepare
 from routecert.tables.table import Table
 
 COPIES = (1, 3, 10)
@@ -66,9 +66,9 @@ def accuracy(name: str, settings: DataSettings) -> None:
     import torch
     from sklearn.ensemble import HistGradientBoostingClassifier
 
-    from routecert.models.passes import ReferencePasses
-    from routecert.models.reference import train_reference
-    from routecert.models.settings import ReferenceSettings
+    from routecert.policies.lookahead.model_settings import ReferenceSettings
+    from routecert.policies.lookahead.passes import ReferencePasses
+    from routecert.policies.lookahead.reference import train_reference
 
     assert settings.path is not None
     records = read_records(settings, settings.path)
@@ -101,7 +101,7 @@ def number_or_category(cells: pl.Series) -> pl.Series:
 
 def growth(study: Study, folder: Path) -> None:
     """Prepare ever more copies of the table, and route their calibration cases with one policy."""
-    from routecert.stages.route import route_shard
+    from routecert.pipeline.stages.route import route_shard
 
     assert study.data.path is not None
     header, rows = study.data.path.read_bytes().rstrip().split(b"\n", 1)
@@ -119,7 +119,7 @@ def growth(study: Study, folder: Path) -> None:
 
 
 def fit_policy(study: Study, train: Path, dev: Path, out: Path) -> None:
-    from routecert.stages import completion, policy, reference
+    from routecert.pipeline.stages import completion, policy, reference
 
     models = out.with_name("reference.safetensors"), out.with_name("completion.safetensors")
     reference.train(train, dev, study.reference, 0, "cpu", models[0])

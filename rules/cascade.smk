@@ -21,10 +21,10 @@ rule fit_cascade:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("cascade"),
+        code=code_of("pipeline.stages.cascade"),
         terms=setting("terms"),
         settings=setting("cascade"),
     shell:
-        "stage cascade:fit --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.cascade:fit --code {params.code} --log {log:q} --threads {threads}"
         " --train {input:q} --terms {params.terms:q} --settings {params.settings:q}"
         " --seed {wildcards.seed} --device {resources.device} --out {output:q}"

@@ -14,10 +14,10 @@ rule certify:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("certify"),
+        code=code_of("pipeline.stages.certify"),
         options=setting("options"),
     shell:
-        "stage certify:issue --code {params.code} --log {log:q} --options {params.options:q}"
+        "stage pipeline.stages.certify:issue --code {params.code} --log {log:q} --options {params.options:q}"
         " --calibration {input.calibration:q} --dev {input.dev:q} --out {output:q}"
 
 
@@ -46,7 +46,7 @@ rule bundle:
     conda:
         "../envs/torch.yaml"
     params:
-        code=code_of("bundle"),
+        code=code_of("pipeline.stages.bundle"),
     shell:
-        "stage bundle:build --code {params.code} --log {log:q} --policy {input.policy:q}"
+        "stage pipeline.stages.bundle:build --code {params.code} --log {log:q} --policy {input.policy:q}"
         " --encoding {input.encoding:q} --certificate {input.certificate:q} --out {output:q}"

@@ -30,7 +30,7 @@ rule route_variants:
         lookahead=setting("lookahead"),
         settings=variants_settings,
     shell:
-        "stage compare_routes:route --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.stages.compare_routes:route --code {params.code} --log {log:q} --threads {threads}"
         " --group {wildcards.group} --reference {input.reference:q} --train {input.train:q}"
         " --completion {input.completion:q} --held-out {input.held_out:q} --terms {params.terms:q}"
         " --lookahead {params.lookahead:q} --settings {params.settings:q} --seed {wildcards.seed}"
@@ -57,14 +57,14 @@ rule tabulate_comparison:
         mem_mb=growing(1500, 30),
         runtime=growing(30, 1),
     params:
-        code=code_of("compare", comparison_module),
+        code=code_of("paper.stages.compare", comparison_module),
         module=comparison_module,
         resplits=lambda wildcards: study(wildcards).comparison.resplits,
         alpha=lambda wildcards: study(wildcards).options.alpha,
         delta=lambda wildcards: study(wildcards).options.delta,
         target=lambda wildcards: study(wildcards).options.target or "label",
     shell:
-        "stage compare:tabulate --code {params.code} --log {log:q} --name {wildcards.name}"
+        "stage paper.stages.compare:tabulate --code {params.code} --log {log:q} --name {wildcards.name}"
         " --module {params.module} --routes {input:q} --resplits {params.resplits}"
         " --alpha {params.alpha} --delta {params.delta} --target {params.target} --out {output:q}"
 
@@ -84,9 +84,9 @@ rule draw_comparison:
     conda:
         "../envs/report.yaml"
     params:
-        code=code_of("compare_figure"),
+        code=code_of("paper.stages.compare_figure"),
     shell:
-        "stage compare_figure:draw_table --code {params.code} --log {log:q}"
+        "stage paper.stages.compare_figure:draw_table --code {params.code} --log {log:q}"
         " --name {wildcards.name} --table {input:q} --out {output:q}"
 
 

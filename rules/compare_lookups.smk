@@ -1,18 +1,18 @@
 # How a comparison finds its routes, its code and its settings.
 
-from routecert.studies.catalogue import COMPARISONS, ROUTING_KEYS, SIMULATIONS
-from routecert.studies.settings import ComparisonSettings
+from routecert.paper.catalogue import COMPARISONS, ROUTING_KEYS, SIMULATIONS
+from routecert.paper.settings import ComparisonSettings
 
 COMPARISON = "results/{study}/comparison"
 
 
 def routing_code(stage, policies, *modules):
-    return code_hash(f"routecert.stages.{stage}", *modules, *(POLICIES[name] for name in policies))
+    return code_hash(f"routecert.{stage}", *modules, *(POLICIES[name] for name in policies))
 
 
 def variants_code(wildcards):
     compared = () if wildcards.group == "sweep" else study(wildcards).comparison.policies
-    return routing_code("compare_routes", ("coalition", "everything", *compared))
+    return routing_code("paper.stages.compare_routes", ("coalition", "everything", *compared))
 
 
 def variants_settings(wildcards):
@@ -34,4 +34,4 @@ def comparison_routes(wildcards):
 
 def simulation_code(wildcards):
     raced = ComparisonSettings().policies if wildcards.name == "xor" else ()
-    return routing_code("compare", raced, SIMULATIONS[wildcards.name])
+    return routing_code("paper.stages.compare", raced, SIMULATIONS[wildcards.name])

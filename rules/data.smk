@@ -18,7 +18,7 @@ rule download_data:
         url=lambda wildcards: DOWNLOADS[wildcards.file].url,
         sha256=lambda wildcards: DOWNLOADS[wildcards.file].sha256,
     shell:
-        "stage download:download --log {log:q}"
+        "stage pipeline.stages.download:download --log {log:q}"
         " --url {params.url:q} --sha256 {params.sha256} --out {output:q}"
 
 
@@ -42,11 +42,11 @@ rule prepare_data:
         mem_mb=growing(2000, 8),
         runtime=growing(15, 0.05),
     params:
-        code=code_of("data", lambda wildcards: study(wildcards).data.reader.module),
+        code=code_of("pipeline.stages.data", lambda wildcards: study(wildcards).data.reader.module),
         settings=setting("data"),
         content=data_hash,
     shell:
-        "stage data:prepare --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.data:prepare --code {params.code} --log {log:q} --threads {threads}"
         " --path {input:q} --settings {params.settings:q} --out-encoding {output.encoding:q}"
         " --out-train {output.train:q} --out-dev {output.dev:q}"
         " --out-calibration {output.calibration:q} --out-test {output.test:q}"
@@ -70,11 +70,11 @@ rule describe_data:
     # Scaled down to all cores, so that training waits for these lines without depending on them.
     threads: 1024
     params:
-        code=code_of("summary"),
+        code=code_of("pipeline.stages.summary"),
         alpha=lambda wildcards: study(wildcards).options.alpha,
         delta=lambda wildcards: study(wildcards).options.delta,
     shell:
-        "stage summary:describe --code {params.code} --log {log:q}"
+        "stage pipeline.stages.summary:describe --code {params.code} --log {log:q}"
         " --train {input.train:q} --dev {input.dev:q} --calibration {input.calibration:q}"
         " --test {input.test:q} --encoding {input.encoding:q}"
         " --alpha {params.alpha} --delta {params.delta} --out {output:q}"

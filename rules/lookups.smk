@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from routecert.config.load import require_data
-from routecert.datasets.formats import FORMATS
-from routecert.jobs.code import code_hash
-from routecert.jobs.content import content_hash
+from routecert.pipeline.config.load import require_data
+from routecert.data.formats.registry import FORMATS
+from routecert.pipeline.jobs.code import code_hash
+from routecert.pipeline.jobs.content import content_hash
 from routecert.routing.registry import POLICIES
 
 SPLITS = ("train", "dev", "calibration", "test")
@@ -37,7 +37,7 @@ def studies_where(condition):
 def code_of(stage, *modules):
     """The hash of a stage's code, with the modules that it loads by name, or functions for them."""
     return lambda wildcards: code_hash(
-        f"routecert.stages.{stage}",
+        f"routecert.{stage}",
         *(module(wildcards) if callable(module) else module for module in modules),
     )
 

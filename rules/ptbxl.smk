@@ -19,7 +19,7 @@ rule download_ptbxl:
         url=ptbxl_layout.URL,
         sha256=ptbxl_layout.SHA256_OF_HASHES,
     shell:
-        "stage ptbxl_download:ptbxl_download --log {log:q}"
+        "stage paper.ptbxl.stages.download:ptbxl_download --log {log:q}"
         " --url {params.url:q} --sha256 {params.sha256} --out {output:q}"
 
 
@@ -42,10 +42,10 @@ rule read_ecg_folds:
         mem_mb=growing(2000),
         runtime=growing(30),
     params:
-        code=code_of("ptbxl_folds"),
+        code=code_of("paper.ptbxl.stages.folds"),
         content=ecg_hash,
     shell:
-        "stage ptbxl_folds:ptbxl_folds --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.ptbxl.stages.folds:ptbxl_folds --code {params.code} --log {log:q} --threads {threads}"
         " --folder {input:q} --out {output:q}"
 
 
@@ -67,9 +67,9 @@ rule write_ecg_cases:
         mem_mb=growing(3000),
         runtime=growing(10),
     params:
-        code=code_of("ptbxl_cases"),
+        code=code_of("paper.ptbxl.stages.cases"),
     shell:
-        "stage ptbxl_cases:cases --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.ptbxl.stages.cases:cases --code {params.code} --log {log:q} --threads {threads}"
         " --folds {input:q} --out {output:q}"
 
 
@@ -85,9 +85,9 @@ rule write_ecg_encoding:
     conda:
         "../envs/data.yaml"
     params:
-        code=code_of("ptbxl_cases"),
+        code=code_of("paper.ptbxl.stages.cases"),
     shell:
-        "stage ptbxl_cases:encoding --code {params.code} --log {log:q} --out {output:q}"
+        "stage paper.ptbxl.stages.cases:encoding --code {params.code} --log {log:q} --out {output:q}"
 
 
 rule train_taught_network:
@@ -116,10 +116,10 @@ rule train_taught_network:
         mem_mb=growing(3000),
         runtime=growing(60),
     params:
-        code=code_of("ptbxl_taught_network"),
+        code=code_of("paper.ptbxl.stages.taught_network"),
         epochs=lambda wildcards: study(wildcards).ptbxl.taught_epochs,
     shell:
-        "stage ptbxl_taught_network:ptbxl_taught_network --code {params.code} --log {log:q}"
+        "stage paper.ptbxl.stages.taught_network:ptbxl_taught_network --code {params.code} --log {log:q}"
         " --threads {threads} --fit {input.fit:q} --teacher {input.teacher:q}"
         " --leads {wildcards.leads} --epochs {params.epochs} --seed {wildcards.seed}"
         " --device {resources.device} --out {output:q}"
@@ -149,10 +149,10 @@ rule assemble_ecg_cascade:
         mem_mb=growing(2000),
         runtime=growing(20),
     params:
-        code=code_of("ptbxl_policy"),
+        code=code_of("paper.ptbxl.stages.policy"),
         terms=setting("terms"),
     shell:
-        "stage ptbxl_policy:ptbxl_policy --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.ptbxl.stages.policy:ptbxl_policy --code {params.code} --log {log:q} --threads {threads}"
         " --networks {input.networks:q} --dev {input.dev:q} --terms {params.terms:q}"
         " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
 
@@ -166,7 +166,7 @@ use rule certify as certify_class_capped with:
         study=ECG_STUDY,
     localrule: True
     params:
-        code=code_of("certify"),
+        code=code_of("pipeline.stages.certify"),
         options=class_capped_options,
 
 
@@ -197,8 +197,8 @@ rule compare_ecg_designs:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("ptbxl_results"),
+        code=code_of("paper.ptbxl.stages.results"),
     shell:
-        "stage ptbxl_results:ptbxl_results --code {params.code} --log {log:q}"
+        "stage paper.ptbxl.stages.results:ptbxl_results --code {params.code} --log {log:q}"
         " --paper {input.paper:q} --deployed {input.deployed:q} --capped {input.capped:q}"
         " --routes {input.routes:q} --out {output:q}"

@@ -1,7 +1,7 @@
 # How the ECG study's jobs find their files and settings.
 
-from routecert.datasets import ptbxl_layout
-from routecert.studies.ptbxl.stages import LEADS_READ, require_ecg_sources
+from routecert.paper.ptbxl.records import layout as ptbxl_layout
+from routecert.paper.ptbxl.leads import LEADS_READ, require_ecg_sources
 
 ECG_LEADS = any_of(map(str, LEADS_READ))
 ECG_FOLD = "results/{study}/data/fold-{fold}.parquet"

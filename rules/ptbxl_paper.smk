@@ -23,10 +23,10 @@ rule train_paper_network:
         mem_mb=growing(3000),
         runtime=growing(45),
     params:
-        code=code_of("ptbxl_network"),
+        code=code_of("paper.ptbxl.stages.network"),
         epochs=lambda wildcards: study(wildcards).ptbxl.paper_epochs,
     shell:
-        "stage ptbxl_network:ptbxl_network --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.ptbxl.stages.network:ptbxl_network --code {params.code} --log {log:q} --threads {threads}"
         " --fit {input.fit:q} --pick {input.pick:q} --leads {wildcards.leads}"
         " --epochs {params.epochs} --seed {wildcards.seed} --device {resources.device} --out {output:q}"
 
@@ -52,9 +52,9 @@ rule score_paper_fold:
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        code=code_of("ptbxl_scores"),
+        code=code_of("paper.ptbxl.stages.scores"),
     shell:
-        "stage ptbxl_scores:ptbxl_scores --code {params.code} --log {log:q} --threads {threads}"
+        "stage paper.ptbxl.stages.scores:ptbxl_scores --code {params.code} --log {log:q} --threads {threads}"
         " --networks {input.networks:q} --fold {input.fold:q} --device {resources.device} --out {output:q}"
 
 
@@ -71,9 +71,9 @@ rule fix_paper_protocol:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("ptbxl_paper"),
+        code=code_of("paper.ptbxl.stages.paper"),
     shell:
-        "stage ptbxl_paper:fix --code {params.code} --log {log:q}"
+        "stage paper.ptbxl.stages.paper:fix --code {params.code} --log {log:q}"
         " --calibrating {input.calibrating:q} --choosing {input.choosing:q} --out {output:q}"
 
 
@@ -91,9 +91,9 @@ rule tabulate_paper_protocol:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("ptbxl_paper"),
+        code=code_of("paper.ptbxl.stages.paper"),
     shell:
-        "stage ptbxl_paper:tabulate --code {params.code} --log {log:q} --protocol {input.protocol:q}"
+        "stage paper.ptbxl.stages.paper:tabulate --code {params.code} --log {log:q} --protocol {input.protocol:q}"
         " --calibration {input.calibration:q} --test {input.test:q} --out {output:q}"
 
 
@@ -109,7 +109,7 @@ rule draw_paper_figures:
     conda:
         "../envs/report.yaml"
     params:
-        code=code_of("ptbxl_figures"),
+        code=code_of("paper.ptbxl.stages.figures"),
     shell:
-        "stage ptbxl_figures:ptbxl_figures --code {params.code} --log {log:q}"
+        "stage paper.ptbxl.stages.figures:ptbxl_figures --code {params.code} --log {log:q}"
         " --tables {input:q} --out {output:q}"

@@ -18,12 +18,12 @@ rule report:
     conda:
         "../envs/report.yaml"
     params:
-        code=code_of("report"),
+        code=code_of("pipeline.stages.report"),
         name="{study}",
         policies=reported_policies,
         terms=setting("terms"),
     shell:
-        "stage report:report --code {params.code} --log {log:q} --name {params.name:q}"
+        "stage pipeline.stages.report:report --code {params.code} --log {log:q} --name {params.name:q}"
         " --policies {params.policies:q} --certificates {input.certificates:q}"
         " --routes {input.routes:q} --cases {input.cases:q} --terms {params.terms:q}"
         " --out {output:q}"
@@ -42,7 +42,7 @@ use rule report as report_figure with:
         figure="flow|risk|cost|classes",
     localrule: True
     params:
-        code=code_of("report"),
+        code=code_of("pipeline.stages.report"),
         name="{figure}",
         policies=reported_policies,
         terms=setting("terms"),
@@ -65,7 +65,7 @@ use rule report as report_class_capped with:
         study=ECG_STUDY,
     localrule: True
     params:
-        code=code_of("report"),
+        code=code_of("pipeline.stages.report"),
         name="{study}, with the class cap",
         policies=lambda wildcards: study(wildcards).policy,
         terms=setting("terms"),

@@ -19,9 +19,9 @@ rule answer_with_reference:
         mem_mb=growing(2000),
         runtime=growing(10, 0.1),
     params:
-        code=code_of("reference"),
+        code=code_of("pipeline.stages.reference"),
     shell:
-        "stage reference:answer --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.reference:answer --code {params.code} --log {log:q} --threads {threads}"
         " --weights {input.weights:q} --cases {input.cases:q} --device cpu --out {output:q}"
 
 
@@ -44,9 +44,9 @@ rule route_shard:
         mem_mb=growing(2500),
         runtime=growing(30, 4),
     params:
-        code=code_of("route", policy_module),
+        code=code_of("pipeline.stages.route", policy_module),
     shell:
-        "stage route:route_shard --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.route:route_shard --code {params.code} --log {log:q} --threads {threads}"
         " --policy {input.policy:q} --cases {input.cases:q} --device {resources.device}"
         " --shard {wildcards.shard} --shards {wildcards.shards} --out {output:q}"
 
@@ -64,9 +64,9 @@ rule join_shards:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("logs"),
+        code=code_of("pipeline.stages.logs"),
     shell:
-        "stage logs:join --code {params.code} --log {log:q}"
+        "stage pipeline.stages.logs:join --code {params.code} --log {log:q}"
         " --shards {input.shards:q} --answers {input.answers:q} --out {output:q}"
 
 
@@ -82,6 +82,6 @@ rule publish_routes:
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("logs"),
+        code=code_of("pipeline.stages.logs"),
     shell:
-        "stage logs:copy --code {params.code} --log {log:q} --routes {input:q} --out {output:q}"
+        "stage pipeline.stages.logs:copy --code {params.code} --log {log:q} --routes {input:q} --out {output:q}"

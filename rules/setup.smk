@@ -10,12 +10,12 @@ from pathlib import Path
 if Path(workflow.basedir, "workflow", "routecert").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir, "workflow")))
 
-from routecert.config.load import load_config
-from routecert.errors import InputError
-from routecert.jobs import launch
-from routecert.jobs.failures import errors_in
-from routecert.jobs.locks import clear_locks_of_dead_runs
-from routecert.jobs.stale import set_aside_stale_results
+from routecert.pipeline.config.load import load_config
+from routecert.base.errors import InputError
+from routecert.pipeline.jobs import launch
+from routecert.pipeline.jobs.failures import errors_in
+from routecert.pipeline.jobs.locks import clear_locks_of_dead_runs
+from routecert.pipeline.jobs.stale import set_aside_stale_results
 
 
 @contextmanager
@@ -34,7 +34,7 @@ with stopping_on_bad_input():
 if workflow.is_main_process:
     clear_locks_of_dead_runs(Path(".snakemake"))
 
-# `stage MODULE:FUNCTION --NAME VALUE ...` calls a function of routecert.stages. It is a shell
+# `stage MODULE:FUNCTION --NAME VALUE ...` calls a function of routecert.pipeline.stages. It is a shell
 # function, and not a parameter, so that moving the project or its Python reruns nothing.
 IN_CONDA = any(str(method) == "conda" for method in workflow.deployment_settings.deployment_method)
 LAUNCH = shlex.join(["python" if IN_CONDA else sys.executable, "-P", launch.__file__])

@@ -20,7 +20,7 @@ rule simulate:
         code=simulation_code,
         module=lambda wildcards: SIMULATIONS[wildcards.name],
     shell:
-        "stage compare:simulate --code {params.code} --log {log:q} --module {params.module}"
+        "stage paper.stages.compare:simulate --code {params.code} --log {log:q} --module {params.module}"
         " --out {output:q}"
 
 

@@ -20,10 +20,10 @@ rule train_reference:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("reference"),
+        code=code_of("pipeline.stages.reference"),
         settings=setting("reference"),
     shell:
-        "stage reference:train --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.reference:train --code {params.code} --log {log:q} --threads {threads}"
         " --train {input.train:q} --dev {input.dev:q} --settings {params.settings:q}"
         " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
 
@@ -47,10 +47,10 @@ rule train_completion:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("completion"),
+        code=code_of("pipeline.stages.completion"),
         settings=setting("completion"),
     shell:
-        "stage completion:train --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.completion:train --code {params.code} --log {log:q} --threads {threads}"
         " --train {input.train:q} --dev {input.dev:q} --settings {params.settings:q}"
         " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
 
@@ -71,11 +71,11 @@ rule assemble_policy:
     conda:
         "../envs/torch.yaml"
     params:
-        code=code_of("policy", policy_module),
+        code=code_of("pipeline.stages.policy", policy_module),
         terms=setting("terms"),
         settings=setting("lookahead"),
     shell:
-        "stage policy:assemble --code {params.code} --log {log:q} --name {wildcards.policy}"
+        "stage pipeline.stages.policy:assemble --code {params.code} --log {log:q} --name {wildcards.policy}"
         " --reference {input.reference:q} --completion {input.completion:q} --train {input.train:q}"
         " --terms {params.terms:q} --settings {params.settings:q} --seed {wildcards.seed}"
         " --out {output:q}"
@@ -102,11 +102,11 @@ rule learn_router:
         mem_mb=growing(3000, 20),
         runtime=growing(30, 2),
     params:
-        code=code_of("learned"),
+        code=code_of("pipeline.stages.learned"),
         terms=setting("terms"),
         settings=setting("learned"),
     shell:
-        "stage learned:fit --code {params.code} --log {log:q} --threads {threads}"
+        "stage pipeline.stages.learned:fit --code {params.code} --log {log:q} --threads {threads}"
         " --train {input.train:q} --dev {input.dev:q} --terms {params.terms:q}"
         " --train-answers {input.train_answers:q} --dev-answers {input.dev_answers:q}"
         " --settings {params.settings:q} --seed {wildcards.seed} --device {resources.device}"

@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
-from routecert.certify.options import Options
-from routecert.datasets.cases import SPLITS
-from routecert.datasets.settings import DataSettings
-from routecert.models.settings import CompletionSettings, ReferenceSettings
-from routecert.routing.cascade.settings import CascadeSettings
-from routecert.routing.learned.settings import LearnedSettings
-from routecert.routing.settings import LookAheadSettings
+from routecert.certificate.options import Options
+from routecert.data.cases import SPLITS
+from routecert.data.settings import DataSettings
+from routecert.pipeline.stages import bundle, cascade, completion, data, learned, policy, reference
+from routecert.pipeline.stages.certify import issue
+from routecert.pipeline.stages.route import route_shard
+from routecert.policies.cascade.settings import CascadeSettings
+from routecert.policies.learned.settings import LearnedSettings
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.routing.terms import Terms
-from routecert.stages import bundle, cascade, completion, data, learned, policy, reference
-from routecert.stages.certify import issue
-from routecert.stages.route import route_shard
 
 SOURCES = {"history": ["age", "sex"], "blood": ["iron", "sugar"], "scan": ["shadow"]}
 COSTS = {"history": 0, "blood": 1.5, "scan": 4}

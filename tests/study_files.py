@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from routecert.datasets.preparation import prepare_cases
-from routecert.datasets.records import read_records
-from routecert.datasets.settings import DataSettings
+from routecert.data.preparation import prepare_cases
+from routecert.data.records import read_records
+from routecert.data.settings import DataSettings
 
 CLINIC_SOURCES = {
     "history": {"columns": ["Âge (years)", "smoker", "site"]},

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from routecert.datasets.cases import Cases
-from routecert.models.settings import CompletionSettings, ReferenceSettings
-from routecert.routing.settings import LookAheadSettings
+from routecert.data.cases import Cases
+from routecert.pipeline.stages import completion, policy, reference
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.routing.terms import Terms
-from routecert.stages import completion, policy, reference
 
 COSTS = {"tiny": {"a": 1.0, "b": 2.0, "c": 0.5}, "xor": {"a": 1.0, "b": 1.0}}
 

@@ -7,17 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
-from routecert.datasets.cases import Cases
-from routecert.errors import InputError
-from routecert.routing.cascade.router import load
-from routecert.routing.cascade.settings import CascadeSettings
-from routecert.routing.cascade.stacking import stack
-from routecert.routing.cascade.stages import stage_sources
+from routecert.base.errors import InputError
+from routecert.base.weights import load_weights
+from routecert.data.cases import Cases
+from routecert.pipeline.stages.cascade import fit
+from routecert.policies.cascade.router import load
+from routecert.policies.cascade.settings import CascadeSettings
+from routecert.policies.cascade.stacking import stack
+from routecert.policies.cascade.stages import stage_sources
 from routecert.routing.loop import route
 from routecert.routing.spec import load_router
 from routecert.routing.terms import Terms
-from routecert.stages.cascade import fit
-from routecert.weights import load_weights
 
 TERMS = Terms(costs={"a": 1, "b": 2, "c": 4})
 SETTINGS = CascadeSettings(members=2, width=16, epochs=25)

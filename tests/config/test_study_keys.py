@@ -1,7 +1,7 @@
 import pytest
 
-from routecert.config.load import load_config
-from routecert.errors import InputError
+from routecert.base.errors import InputError
+from routecert.pipeline.config.load import load_config
 
 STUDY = {"table": "t.csv", "label": "y", "sources": {"a": {"cost": 1}}}
 

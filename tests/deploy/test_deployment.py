@@ -9,17 +9,17 @@ import pytest
 import routecert
 from clinic import COSTS, KINDS, SOURCES, clinic_table, deploy, fetch_from, prepare
 from routecert import Certificate, InputError, Policy, RouteCertWarning
+from routecert.base.outputs import sha256_of
+from routecert.base.weights import load_weights
 from routecert.cli.main import main
-from routecert.datasets.cases import Cases
-from routecert.datasets.encoding import ArraySource, Encoding
+from routecert.data.cases import Cases
+from routecert.data.encoding import ArraySource, Encoding
+from routecert.logs.reader import read_log
+from routecert.logs.writer import write_log
 from routecert.monitor.checkup import check
-from routecert.outputs import sha256_of
-from routecert.routelog.reader import read_log
-from routecert.routelog.writer import write_log
+from routecert.pipeline.stages.bundle import build
+from routecert.pipeline.stages.route import route_shard
 from routecert.routing.spec import PolicySpec, save_policy
-from routecert.stages.bundle import build
-from routecert.stages.route import route_shard
-from routecert.weights import load_weights
 
 TABLE = clinic_table().filter(split="test")
 ROWS = TABLE.to_dicts()

@@ -7,8 +7,8 @@ import pytest
 
 from clinic import KINDS, fetch_from
 from routecert import Policy
-from routecert.outputs import sha256_of
-from routecert.routelog.reader import read_log
+from routecert.base.outputs import sha256_of
+from routecert.logs.reader import read_log
 
 STORED = Path(__file__).parents[1] / "stored" / "v1" / "deployment"
 DECISIONS = pl.read_csv(STORED / "decisions.csv")

@@ -3,8 +3,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from routecert.errors import InputError
-from routecert.stages.ptbxl_download import ptbxl_download
+from routecert.base.errors import InputError
+from routecert.paper.ptbxl.stages.download import ptbxl_download
 
 
 @pytest.fixture

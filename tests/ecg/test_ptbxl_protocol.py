@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import expit, logit
 
-from routecert.models.calibrator import Calibrator
-from routecert.studies.ptbxl.paper_tables import balanced_accuracy, paper_tables
-from routecert.studies.ptbxl.protocol import Fold, Protocol, fix_protocol, nine_slots
+from routecert.paper.ptbxl.calibrator import Calibrator
+from routecert.paper.ptbxl.paper_tables import balanced_accuracy, paper_tables
+from routecert.paper.ptbxl.protocol import Fold, Protocol, fix_protocol, nine_slots
 
 # Sure where the absolute logit is at least log 9, about 2.2.
 PLAIN = Protocol(calibrators=(Calibrator(intercept=0, slope=1),) * 3, threshold=0.9)

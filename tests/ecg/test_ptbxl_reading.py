@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from routecert.datasets.ptbxl import read_index, read_signals
-from routecert.datasets.ptbxl_folds import Ecgs
-from routecert.datasets.ptbxl_layout import fingerprint, read_hashes
-from routecert.errors import InputError
-from routecert.stages.ptbxl_folds import ptbxl_folds
+from routecert.base.errors import InputError
+from routecert.paper.ptbxl.records.folds import Ecgs
+from routecert.paper.ptbxl.records.layout import fingerprint, read_hashes
+from routecert.paper.ptbxl.records.reading import read_index, read_signals
+from routecert.paper.ptbxl.stages.folds import ptbxl_folds
 
 
 def write_folds(folder):

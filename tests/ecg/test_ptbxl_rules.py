@@ -16,8 +16,8 @@ import polars as pl
 import pytest
 
 import routecert
-from routecert.jobs.provenance import lineage
-from routecert.jobs.run import run_job
+from routecert.pipeline.jobs.provenance import lineage
+from routecert.pipeline.jobs.run import run_job
 
 SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
 RESULTS = Path("results/ptbxl")

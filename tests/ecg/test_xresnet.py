@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy.special import expit
 
-from routecert.models.calibrator import Calibrator
-from routecert.models.xresnet import XResNet1d18
-from routecert.models.xresnet_training import train_xresnet
+from routecert.paper.ptbxl.calibrator import Calibrator
+from routecert.paper.ptbxl.training import train_xresnet
+from routecert.policies.networks.xresnet import XResNet1d18
 
 CPU = torch.device("cpu")
 

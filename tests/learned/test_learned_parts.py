@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 from scipy.stats import binom
 
-from routecert.datasets.cases import Cases
-from routecert.routing.learned.classifier import calibrating_factor
-from routecert.routing.learned.features import Expansion
-from routecert.routing.learned.forecast import CAPS, answered_shares
-from routecert.routing.learned.held_out import Basket, HeldOut
-from routecert.routing.learned.router import LearnedRouter
-from routecert.routing.learned.training import deal_folds, untrained
-from routecert.routing.learned.values import Induction, Ridge
+from routecert.data.cases import Cases
+from routecert.policies.learned.classifier import calibrating_factor
+from routecert.policies.learned.features import Expansion
+from routecert.policies.learned.forecast import CAPS, answered_shares
+from routecert.policies.learned.held_out import Basket, HeldOut
+from routecert.policies.learned.router import LearnedRouter
+from routecert.policies.learned.training import deal_folds, untrained
+from routecert.policies.learned.values import Induction, Ridge
 from routecert.routing.loop import drawn_starts, route
 from routecert.routing.spec import PolicySpec, load_router
 from routecert.routing.state import case_keys
@@ -100,7 +100,7 @@ def test_the_router_takes_the_lawful_routes_that_the_search_scored(stops, costs,
 
 
 def test_routing_needs_no_torch():
-    code = "import sys, routecert.routing.learned.router; sys.exit('torch' in sys.modules)"
+    code = "import sys, routecert.policies.learned.router; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

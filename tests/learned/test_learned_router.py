@@ -11,15 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from routecert.datasets.cases import Cases
-from routecert.errors import InputError
-from routecert.routing.learned.fitting import fit_router
-from routecert.routing.learned.router import load
-from routecert.routing.learned.settings import LearnedSettings
+from routecert.base.errors import InputError
+from routecert.data.cases import Cases
+from routecert.pipeline.stages.learned import fit
+from routecert.policies.learned.fitting import fit_router
+from routecert.policies.learned.router import load
+from routecert.policies.learned.settings import LearnedSettings
 from routecert.routing.loop import route
 from routecert.routing.spec import load_router
 from routecert.routing.terms import Terms
-from routecert.stages.learned import fit
 
 QUICK = {"steps": 120, "width": 32, "folds": 2}
 

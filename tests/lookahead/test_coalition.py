@@ -6,12 +6,12 @@ import pytest
 import torch
 from polars.testing import assert_frame_equal
 
-from routecert.routing.estimator import holding
+from routecert.base.weights import load_weights
+from routecert.policies.lookahead.estimator import holding
+from routecert.policies.lookahead.plain import PlainCoalition
 from routecert.routing.loop import route
-from routecert.routing.plain import PlainCoalition
 from routecert.routing.spec import load_router
 from routecert.routing.terms import Terms
-from routecert.weights import load_weights
 from tiny import COSTS, tiny_cases, tiny_policy, xor_cases
 
 

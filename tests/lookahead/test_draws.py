@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from routecert.models.completion import Belief
-from routecert.routing.completions import draw_latents, inner_draws, outer_draws
+from routecert.policies.lookahead.completion import Belief
+from routecert.policies.lookahead.completions import draw_latents, inner_draws, outer_draws
+from routecert.policies.lookahead.estimator import holding
 from routecert.routing.draws import fold, fold_mask, normals, state_keys, uniforms
-from routecert.routing.estimator import holding
 from routecert.routing.state import case_keys
 from tiny import tiny_cases
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routecert.routing.estimator import LookAhead, holding
-from routecert.routing.search import best_group, groups_of
+from routecert.policies.lookahead.estimator import LookAhead, holding
+from routecert.policies.lookahead.search import best_group, groups_of
 from routecert.routing.spec import load_router
 from routecert.routing.state import State
 from routecert.routing.terms import Terms

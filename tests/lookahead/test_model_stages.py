@@ -6,17 +6,17 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from routecert.datasets.cases import Cases
-from routecert.errors import InputError
-from routecert.jobs.code import modules_behind
-from routecert.models.settings import CompletionSettings, ReferenceSettings
+from routecert.base.errors import InputError
+from routecert.base.weights import load_weights
+from routecert.data.cases import Cases
+from routecert.pipeline.jobs.code import modules_behind
+from routecert.pipeline.stages import completion, policy, reference
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.routers import coalition
+from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.routing.loop import route
-from routecert.routing.policies import coalition
-from routecert.routing.settings import LookAheadSettings
 from routecert.routing.spec import load_router
 from routecert.routing.terms import Terms
-from routecert.stages import completion, policy, reference
-from routecert.weights import load_weights
 from tiny import COSTS, tiny_cases, tiny_models, tiny_policy, xor_cases
 
 STORED = Path(__file__).parents[1] / "stored" / "v1" / "lookahead"
@@ -71,7 +71,9 @@ def test_a_source_that_no_training_case_has_does_not_stop_training_or_routing(tm
 
 
 def test_the_completion_stage_does_not_import_the_reference():
-    assert "routecert.models.reference" not in modules_behind("routecert.stages.completion")
+    assert "routecert.policies.lookahead.reference" not in modules_behind(
+        "routecert.pipeline.stages.completion"
+    )
 
 
 def test_the_references_answer_is_the_prediction_at_the_full_pattern(tmp_path):

@@ -6,18 +6,27 @@ import torch
 from pydantic import ValidationError
 from torch import nn
 
-from routecert.errors import InputError
-from routecert.models.columns import NormalScores, Ramps, narrow_sources, tree_steps
-from routecert.models.completion import random_patterns, train_completion
-from routecert.models.devices import choose_device
-from routecert.models.passes import ReferencePasses
-from routecert.models.reference import FusionTransformer, Layer, load_reference, train_reference
-from routecert.models.settings import CompletionSettings, ReferenceSettings, Schedule
-from routecert.models.storage import Layout
-from routecert.models.tiles import in_tiles
-from routecert.models.training import fit, seeded
-from routecert.routing.completions import draw_latents, inner_draws
-from routecert.routing.estimator import holding
+from routecert.base.errors import InputError
+from routecert.policies.lookahead.completion import random_patterns, train_completion
+from routecert.policies.lookahead.completions import draw_latents, inner_draws
+from routecert.policies.lookahead.estimator import holding
+from routecert.policies.lookahead.model_settings import (
+    CompletionSettings,
+    ReferenceSettings,
+    Schedule,
+)
+from routecert.policies.lookahead.passes import ReferencePasses
+from routecert.policies.lookahead.reference import (
+    FusionTransformer,
+    Layer,
+    load_reference,
+    train_reference,
+)
+from routecert.policies.networks.columns import NormalScores, Ramps, narrow_sources, tree_steps
+from routecert.policies.networks.devices import choose_device
+from routecert.policies.networks.storage import Layout
+from routecert.policies.networks.tiles import in_tiles
+from routecert.policies.networks.training import fit, seeded
 from tiny import tiny_cases, tiny_models, xor_cases
 
 CPU = torch.device("cpu")

@@ -4,14 +4,14 @@ import pytest
 import torch
 from polars.testing import assert_frame_equal
 
-from routecert.routing.estimator import Latent, LookAhead, holding
-from routecert.routing.greedy import per_cost
+from routecert.paper.settings import ComparisonSettings
+from routecert.policies.lookahead.estimator import Latent, LookAhead, holding
+from routecert.policies.lookahead.greedy import per_cost
+from routecert.policies.lookahead.routers.dymo import Prototypes
+from routecert.policies.lookahead.routers.eddi import divergence
 from routecert.routing.loop import route
-from routecert.routing.policies.dymo import Prototypes
-from routecert.routing.policies.eddi import divergence
 from routecert.routing.spec import load_router
 from routecert.routing.terms import Terms
-from routecert.studies.settings import ComparisonSettings
 from tiny import COSTS, tiny_cases, tiny_policy, xor_cases
 
 

@@ -4,10 +4,10 @@ import re
 import pytest
 
 from report_logs import counted_log, path_log
-from routecert.certify.api import certify
+from routecert.certification.api import certify
+from routecert.logs.reader import read_log
 from routecert.report import page
 from routecert.report.findings import findings_of
-from routecert.routelog.reader import read_log
 
 
 @pytest.fixture(scope="session")

@@ -9,19 +9,19 @@ import polars as pl
 import pytest
 from matplotlib.figure import Figure
 
-from routecert.certify.api import certify
-from routecert.certify.records import FrontierPoint
+from routecert.base.errors import InputError
+from routecert.base.outputs import sha256_of
+from routecert.certificate.records import FrontierPoint
+from routecert.certification.api import certify
 from routecert.cli.main import main
-from routecert.datasets.cases import SPLITS, Cases
-from routecert.errors import InputError
-from routecert.jobs.provenance import record_provenance
-from routecert.outputs import sha256_of
+from routecert.data.cases import SPLITS, Cases
+from routecert.logs.reader import read_log
+from routecert.pipeline.jobs.provenance import record_provenance
+from routecert.pipeline.stages.report import report
 from routecert.report.figures import FIGURES, draw
 from routecert.report.findings import findings_of
 from routecert.report.style import rendered, save_figure, theme
-from routecert.routelog.reader import read_log
 from routecert.routing.terms import Terms
-from routecert.stages.report import report
 
 
 def texts(svg):

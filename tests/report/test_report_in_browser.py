@@ -10,10 +10,10 @@ import subprocess
 import pytest
 
 from report_logs import counted_log, path_log
-from routecert.certify.api import certify
+from routecert.certification.api import certify
+from routecert.logs.reader import read_log
 from routecert.report.findings import findings_of
 from routecert.report.page import page_of
-from routecert.routelog.reader import read_log
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")

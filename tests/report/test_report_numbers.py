@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from report_logs import counted_log, path_log
-from routecert.certify.api import certify
-from routecert.datasets.cases import Cases
+from routecert.certification.api import certify
+from routecert.data.cases import Cases
+from routecert.logs.reader import read_log
 from routecert.report.findings import findings_of
 from routecert.report.flow import MOST_DECISIONS, UNAVAILABLE, Decision, flow_of, purchase
 from routecert.report.study import facts_of
 from routecert.report.tallies import Rate
 from routecert.report.wording import percent, rounded, shortened
-from routecert.routelog.reader import read_log
 from routecert.routing.terms import Terms
 
 

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from report_logs import counted_log
-from routecert.certify.api import certify
-from routecert.errors import RouteCertWarning
+from routecert.base.errors import RouteCertWarning
+from routecert.certification.api import certify
 from routecert.report.study import StudyFacts
 
 NOT_HELD_OUT = "These cases are not held out."

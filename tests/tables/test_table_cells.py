@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routecert.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, RouteCertWarning
 from routecert.tables.names import identifiers, in_order, name_of, names
 from routecert.tables.numbers import is_numeric, numbers
 from routecert.tables.reader import read_table

@@ -10,7 +10,7 @@ import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routecert.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, RouteCertWarning
 from routecert.tables import limits
 from routecert.tables.reader import read_table
 from routecert.tables.writer import write_table

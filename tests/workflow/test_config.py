@@ -5,9 +5,9 @@ import pytest
 import yaml
 from snakemake.utils import update_config
 
-from routecert.config.load import load_config, require_data
-from routecert.config.reference import page
-from routecert.errors import InputError
+from routecert.base.errors import InputError
+from routecert.pipeline.config.load import load_config, require_data
+from routecert.pipeline.config.reference import page
 
 ROOT = Path(__file__).parents[2]
 BUILT_IN = yaml.safe_load((ROOT / "config.yaml").read_text())

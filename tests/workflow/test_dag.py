@@ -118,7 +118,11 @@ def test_a_result_records_its_settings_packages_and_inputs(project):
 
 
 def test_a_second_run_does_nothing_even_after_files_are_touched(project):
-    for name in (TABLE, f"{RESULTS}/data/train.parquet", "workflow/routecert/models/training.py"):
+    for name in (
+        TABLE,
+        f"{RESULTS}/data/train.parquet",
+        "workflow/routecert/policies/networks/training.py",
+    ):
         (project.folder / name).touch()
     assert project.planned() == {}
 
@@ -142,11 +146,11 @@ def test_a_setting_redoes_only_the_stages_that_use_it(project, change, rules):
     ("file", "addition", "rules"),
     [
         (TABLE, "0,0,well\n", EVERYTHING),
-        ("workflow/routecert/models/training.py", "EDITED = 1\n", EVERYTHING - DATA),
-        ("workflow/routecert/routing/policies/coalition.py", "EDITED = 1\n", ROUTING),
-        ("workflow/routecert/certify/api.py", "EDITED = 1\n", CERTIFICATION),
+        ("workflow/routecert/policies/networks/training.py", "EDITED = 1\n", EVERYTHING - DATA),
+        ("workflow/routecert/policies/lookahead/routers/coalition.py", "EDITED = 1\n", ROUTING),
+        ("workflow/routecert/certification/api.py", "EDITED = 1\n", CERTIFICATION),
         ("workflow/routecert/report/style.py", "EDITED = 1\n", {"report"}),
-        ("workflow/routecert/models/training.py", "# A comment.\n", set()),
+        ("workflow/routecert/policies/networks/training.py", "# A comment.\n", set()),
     ],
     ids=["table", "training", "policy", "certify", "report", "comment"],
 )

@@ -12,15 +12,15 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from routecert.datasets.formats import FORMATS
-from routecert.jobs.code import modules_behind
+from routecert.data.formats.registry import FORMATS
+from routecert.pipeline.jobs.code import modules_behind
 from routecert.routing.registry import POLICIES
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENTS = sorted(path.stem for path in ROOT.glob("envs/*.yaml"))
 LOADED_BY_NAME = {
-    "data": [kind.module for kind in FORMATS.values() if find_spec(kind.module)],
-    "route": list(POLICIES.values()),
+    "pipeline.stages.data": [kind.module for kind in FORMATS.values() if find_spec(kind.module)],
+    "pipeline.stages.route": list(POLICIES.values()),
 }
 
 
@@ -36,12 +36,12 @@ def packages_of(environment):
 @pytest.fixture(scope="module")
 def imported():
     """For each environment, the distributions that the stages run in it import."""
-    modules = defaultdict(lambda: {"routecert.jobs.run"})
+    modules = defaultdict(lambda: {"routecert.pipeline.jobs.run"})
     for path in ROOT.glob("rules/*.smk"):
         for rule in re.split(r"^\s*rule ", path.read_text(), flags=re.MULTILINE)[1:]:
-            if stage := re.search(r"\"stage (\w+):", rule):
+            if stage := re.search(r"\"stage ([\w.]+):", rule):
                 environment = re.search(r"envs/(\w+)\.yaml", rule)[1]
-                modules[environment].add(f"routecert.stages.{stage[1]}")
+                modules[environment].add(f"routecert.{stage[1]}")
                 modules[environment].update(LOADED_BY_NAME.get(stage[1], ()))
     providers = metadata.packages_distributions()
     return {
@@ -96,10 +96,12 @@ def modules_loaded_by(code):
 
 
 def test_certifying_loads_neither_torch_nor_seaborn_nor_snakemake():
-    code = "import routecert.certify.api, routecert; assert callable(routecert.certify)"
+    code = "import routecert.certification.api, routecert; assert callable(routecert.certify)"
     assert not modules_loaded_by(code) & {"torch", "seaborn", "snakemake"}
 
 
 def test_the_snakefile_needs_no_more_than_snakemake_brings():
-    loaded = modules_loaded_by("import routecert.config.load, routecert.jobs.stale")
+    loaded = modules_loaded_by(
+        "import routecert.pipeline.config.load, routecert.pipeline.jobs.stale"
+    )
     assert not loaded & {"numpy", "polars", "pyarrow", "scipy", "torch", "tqdm"}

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from routecert import weights
-from routecert.errors import InputError
-from routecert.jobs.content import content_hash
-from routecert.jobs.locks import clear_locks_of_dead_runs
-from routecert.jobs.provenance import lineage, record_provenance
-from routecert.jobs.run import parse_arguments
-from routecert.jobs.stale import set_aside_stale_results
-from routecert.outputs import whole_or_nothing
+from routecert.base import weights
+from routecert.base.errors import InputError
+from routecert.base.outputs import whole_or_nothing
+from routecert.pipeline.jobs.content import content_hash
+from routecert.pipeline.jobs.locks import clear_locks_of_dead_runs
+from routecert.pipeline.jobs.provenance import lineage, record_provenance
+from routecert.pipeline.jobs.run import parse_arguments
+from routecert.pipeline.jobs.stale import set_aside_stale_results
 from routecert.routing.terms import Terms
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from routecert.datasets.cases import Cases
+from routecert.data.cases import Cases
 from routecert.routing.loop import route
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import Move, case_keys

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 
 CertificatePath = Annotated[Path, typer.Argument(help="A certificate's JSON file.")]
 LogPath = Annotated[Path, typer.Argument(help="A route log: Parquet, CSV, TSV or xlsx.")]

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from routecert.certify.options import (
+from routecert.base.errors import InputError
+from routecert.certificate.options import (
     FAMILY_OPTIONS,
     Method,
     Options,
@@ -17,10 +18,9 @@ from routecert.certify.options import (
     parse_options,
 )
 from routecert.cli.arguments import AuditPath, DevPath, member_names, refuse_overwriting
-from routecert.errors import InputError
 
 if TYPE_CHECKING:
-    from routecert.certify.certificate import Certificate
+    from routecert.certificate.certificate import Certificate
 
 _DEFAULT = Options()
 
@@ -84,7 +84,7 @@ def certify(
     if out is not None:
         refuse_overwriting(out, [*log, dev, audit])
     if len(log) == 1:
-        from routecert.certify.api import certify as certify_log
+        from routecert.certification.api import certify as certify_log
 
         checked = parse_options(options).model_dump()
         certificate = certify_log(log[0], dev=dev, audit=audit, **checked)
@@ -96,7 +96,7 @@ def certify(
 
 
 def _certify_family(logs: list[Path], options: dict[str, Any]) -> "Certificate":
-    from routecert.certify.given import Member, certify_family
+    from routecert.certification.family_of_logs import Member, certify_family
 
     written = options.pop("cutoffs")
     for name, value in options.items():

@@ -18,7 +18,7 @@ def check(
     ] = None,
 ) -> None:
     """Test the log of all traffic since deployment, as often as you like. Exit 1 on an alarm."""
-    from routecert.certify.certificate import Certificate
+    from routecert.certificate.certificate import Certificate
     from routecert.monitor.checkup import check as check_log
 
     checkup = check_log(Certificate.load(certificate), log, delta=delta)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 
 
 def init(
@@ -17,8 +17,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study file for a table."""
-    from routecert.datasets.draft import draft_study, study_name
-    from routecert.outputs import write_text
+    from routecert.base.outputs import write_text
+    from routecert.data.draft import draft_study, study_name
     from routecert.tables.reader import read_table
 
     name = study_name(table)

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from routecert import __version__
+from routecert.base.errors import InputError, RouteCertWarning
 from routecert.cli.apply import apply
 from routecert.cli.certify import certify
 from routecert.cli.check import check
@@ -18,7 +19,6 @@ from routecert.cli.predict import predict
 from routecert.cli.report import report
 from routecert.cli.run import run
 from routecert.cli.verify import verify
-from routecert.errors import InputError, RouteCertWarning
 
 _EXTRA_OF_MODULE = {
     "torch": "deploy",

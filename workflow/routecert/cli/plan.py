@@ -17,7 +17,7 @@ def plan(
     answer_rate: Annotated[float, typer.Option(help="The share that you expect to answer.")] = 1.0,
 ) -> None:
     """Tell how many calibration cases a design needs, before collecting them."""
-    from routecert.certify.planning import plan as make_plan
+    from routecert.stats.sample_size import plan as make_plan
 
     print(
         make_plan(

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from routecert.base.errors import InputError
 from routecert.cli.arguments import DecisionsPath, refuse_overwriting
-from routecert.errors import InputError
 
 
 def predict(

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from routecert.base.errors import InputError
 from routecert.cli.arguments import CertificatePath
-from routecert.errors import InputError
 
 
 def report(
@@ -18,11 +18,11 @@ def report(
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
 ) -> None:
     """Write a page on what a certificate promises, and how it fares on a log."""
-    from routecert.certify.certificate import Certificate
-    from routecert.outputs import write_text
+    from routecert.base.outputs import write_text
+    from routecert.certificate.certificate import Certificate
+    from routecert.logs.reader import read_log
     from routecert.report.findings import findings_of
     from routecert.report.page import page_of
-    from routecert.routelog.reader import read_log
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the report is a web page. Give --out a name that ends in .html.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import typer
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -59,4 +59,4 @@ def _flag_and_value(word: str) -> list[str]:
 def _workflow_folder() -> Path:
     """The Snakefile is within the package in a wheel, and at the root of a checkout."""
     packaged = _PACKAGE / "pipeline"
-    return packaged if packaged.is_dir() else _PACKAGE.parents[1]
+    return packaged if (packaged / "Snakefile").is_file() else _PACKAGE.parents[1]

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from routecert.base.errors import InputError
 from routecert.cli.arguments import AuditPath, CertificatePath, DevPath, member_names
-from routecert.errors import InputError
 
 if TYPE_CHECKING:
-    from routecert.certify.certificate import Certificate
+    from routecert.certificate.certificate import Certificate
 
 
 def verify(
@@ -21,8 +21,8 @@ def verify(
     audit: AuditPath = None,
 ) -> None:
     """Certify again with the recorded options. Exit 0 only if the result is the same."""
-    from routecert.certify import verification
-    from routecert.certify.certificate import Certificate
+    from routecert.certificate.certificate import Certificate
+    from routecert.certification import verification
 
     stated = Certificate.load(certificate)
     if len(log) == 1:
@@ -40,8 +40,8 @@ def verify(
 
 
 def _verify_family(stated: "Certificate", logs: dict[str, Path]) -> list[str]:
-    from routecert.certify import verification
-    from routecert.certify.given import Member
+    from routecert.certification import verification
+    from routecert.certification.family_of_logs import Member
 
     cutoffs = {member.name: member.cutoffs[0].answer_from for member in stated.members}
     if cutoffs.keys() != logs.keys():

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from routecert.certify.rule import Verdict
+from routecert.base.errors import InputError
+from routecert.certificate.rule import Verdict
 from routecert.deploy.bundle import Bundle
 from routecert.deploy.decision import Decision
 from routecert.deploy.starts import start_of
-from routecert.errors import InputError
 from routecert.routing import loop
 from routecert.routing.state import Mask, State, case_keys
 from routecert.tables.names import as_given, name_of

@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from routecert.datasets.arrays import load_arrays
-from routecert.datasets.cases import Cases
-from routecert.datasets.encoding import ColumnsSource, Encoding
+from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.progress import track
+from routecert.data.cases import Cases
+from routecert.data.encoding import ColumnsSource, Encoding
+from routecert.data.formats.arrays import load_arrays
 from routecert.deploy.bundle import PARTS, Bundle
-from routecert.errors import InputError, RouteCertWarning
-from routecert.progress import track
-from routecert.routelog.reader import read_log
-from routecert.routelog.writer import write_log
+from routecert.logs.reader import read_log
+from routecert.logs.writer import write_log
 from routecert.routing.loop import route
 from routecert.tables.names import identifiers
 from routecert.tables.reader import TableSource, read_table

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from routecert import __version__
-from routecert.certify.certificate import Certificate
-from routecert.datasets.encoding import Encoding
-from routecert.errors import InputError
-from routecert.outputs import sha256_of, whole_or_nothing, write_text
+from routecert.base.errors import InputError
+from routecert.base.outputs import sha256_of, whole_or_nothing, write_text
+from routecert.certificate.certificate import Certificate
+from routecert.data.encoding import Encoding
 from routecert.routing.spec import PolicySpec, load_router
 from routecert.routing.state import Router
 

@@ -11,12 +11,12 @@ from typing import Self
 
 import polars as pl
 
-from routecert.certify.certificate import Certificate
+from routecert.base.errors import InputError, RouteCertWarning
+from routecert.certificate.certificate import Certificate
 from routecert.deploy import acquisition, batch
 from routecert.deploy.acquisition import Acquisition
 from routecert.deploy.bundle import Bundle, read_bundle
 from routecert.deploy.decision import Decision
-from routecert.errors import InputError, RouteCertWarning
 from routecert.routing.state import Move, Router, State
 from routecert.tables.names import name_of
 

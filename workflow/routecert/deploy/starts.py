@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.routing.loop import drawn_starts
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import case_keys

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from routecert.certify.binomial import upper_bound
-from routecert.certify.certificate import Certificate
-from routecert.certify.sets import miscoverage
+from routecert.certificate.certificate import Certificate
+from routecert.certification.methods.sets import miscoverage
 from routecert.monitor.evidence import Finding, log_e_above
+from routecert.stats.binomial import upper_bound
 from routecert.tables.names import name_of
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from routecert.certify.certificate import Certificate
-from routecert.errors import InputError
+from routecert.base.errors import InputError
+from routecert.certificate.certificate import Certificate
+from routecert.logs.log import RouteLog
+from routecert.logs.reader import LogSource, read_log
 from routecert.monitor.caps import error_findings
 from routecert.monitor.drift import mix_findings, score_findings
 from routecert.monitor.evidence import Finding
-from routecert.routelog.log import RouteLog
-from routecert.routelog.reader import LogSource, read_log
 
 _HEADINGS = {"mix": "Mix of patterns", "scores": "Scores", "errors": "Errors"}
 

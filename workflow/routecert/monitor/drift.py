@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaln, logsumexp
 
-from routecert.certify.binomial import interval
-from routecert.certify.certificate import Certificate
-from routecert.certify.records import ScoreSummary
+from routecert.certificate.certificate import Certificate
+from routecert.certificate.records import ScoreSummary
 from routecert.monitor.evidence import Finding, log_e_above, log_e_outside
+from routecert.stats.binomial import interval
 
 
 def mix_findings(certificate: Certificate, stops: pl.DataFrame, level: float) -> Iterator[Finding]:

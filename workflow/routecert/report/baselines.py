@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from routecert.logs.log import RouteLog
 from routecert.report.study import StudyFacts
 from routecert.report.tallies import Rate, Tally, tally
-from routecert.routelog.log import RouteLog
 
 EVERYTHING = "Buy everything"
 EVERY_STEP = "Take every logged step"

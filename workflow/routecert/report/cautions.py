@@ -1,6 +1,6 @@
 """What a reader must know before trusting the page's numbers, and what they do not promise."""
 
-from routecert.certify.options import CONTROLS
+from routecert.certificate.options import CONTROLS
 from routecert.report.findings import Findings
 from routecert.report.tallies import Rate, Tally
 from routecert.report.wording import TARGETS, counted, level, percent

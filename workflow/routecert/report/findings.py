@@ -6,14 +6,14 @@ from typing import Literal
 
 import polars as pl
 
-from routecert.certify.certificate import Certificate
-from routecert.certify.records import CellRecord, FrontierPoint
-from routecert.certify.sets import miscoverage
+from routecert.certificate.certificate import Certificate
+from routecert.certificate.records import CellRecord, FrontierPoint
+from routecert.certification.methods.sets import miscoverage
+from routecert.logs.log import RouteLog
 from routecert.report import baselines
 from routecert.report.flow import Flow, flow_of
 from routecert.report.study import StudyFacts
 from routecert.report.tallies import Rate, Tally, tallies_by, tally
-from routecert.routelog.log import RouteLog
 from routecert.tables.names import in_order, name_of
 
 ALL_CASES = "All cases"

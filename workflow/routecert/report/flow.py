@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from routecert.routelog.log import RouteLog
+from routecert.logs.log import RouteLog
 
 MOST_DECISIONS = 12
 UNAVAILABLE = "nothing came"

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, NullFormatter
 
-from routecert.errors import InputError
-from routecert.outputs import whole_or_nothing
+from routecert.base.errors import InputError
+from routecert.base.outputs import whole_or_nothing
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. In grey print some come close,
 # so a series also gets a marker, a dash or a label of its own.

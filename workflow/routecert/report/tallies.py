@@ -6,7 +6,7 @@ from functools import cached_property
 import polars as pl
 from scipy import special
 
-from routecert.certify.binomial import interval
+from routecert.stats.binomial import interval
 
 LEVEL = 0.05
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from routecert.datasets.cases import Cases
+from routecert.data.cases import Cases
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import (
     COST_DECIMALS,

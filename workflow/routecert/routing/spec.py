@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
+from routecert.base.weights import Arrays, load_weights, save_weights
 from routecert.routing.registry import POLICIES
 from routecert.routing.state import Router
 from routecert.routing.terms import Terms
-from routecert.weights import Arrays, load_weights, save_weights
 
 
 class PolicySpec(BaseModel):

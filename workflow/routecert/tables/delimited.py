@@ -9,7 +9,7 @@ from itertools import islice
 
 import polars as pl
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.tables.encodings import as_utf8
 from routecert.tables.header import ROWS_SEARCHED, Header, assemble, find_header
 from routecert.tables.limits import check_shape

@@ -4,7 +4,7 @@ import codecs
 import re
 import warnings
 
-from routecert.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, RouteCertWarning
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

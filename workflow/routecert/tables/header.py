@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.tables.table import Table, fold
 
 ROWS_SEARCHED = 100

@@ -1,6 +1,6 @@
 """The largest tables that are read. Each limit is checked before the work that it bounds."""
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 50_000

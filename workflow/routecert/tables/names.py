@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from routecert.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, RouteCertWarning
 from routecert.tables.numbers import decimal_mark
 from routecert.tables.table import Table, quoted
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.tables.table import Table, quoted
 
 _ROWS_OF_EVIDENCE = 200

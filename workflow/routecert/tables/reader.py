@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 
 import polars as pl
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.tables import limits
 from routecert.tables.delimited import read_delimited
 from routecert.tables.header import assemble

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 
 _LONGEST_QUOTE = 60
 _COLUMNS_LISTED = 12

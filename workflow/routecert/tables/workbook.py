@@ -7,7 +7,7 @@ from collections.abc import Collection
 import fastexcel
 import polars as pl
 
-from routecert.errors import InputError
+from routecert.base.errors import InputError
 from routecert.tables.header import ROWS_SEARCHED, assemble, find_header
 from routecert.tables.limits import check_bytes, check_shape
 from routecert.tables.table import Table

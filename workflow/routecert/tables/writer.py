@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from routecert.errors import InputError
-from routecert.outputs import whole_or_nothing
+from routecert.base.errors import InputError
+from routecert.base.outputs import whole_or_nothing
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 

@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import polars as pl
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from routecert.base.errors import InputError
+from routecert.cli.init import init
+from routecert.data.draft import draft_study
+from routecert.data.settings import DataSettings
+from routecert.tables.reader import read_table
+from study_files import clinic, prepare_path
+
+
+def data_keys(text):
+    (study,) = yaml.safe_load(text)["studies"].values()
+    for source in study["sources"].values():
+        del source["cost"]
+    return {key: value for key, value in study.items() if key in DataSettings.model_fields}
+
+
+def test_the_draft_prepares_as_it_stands_with_roles_kept_out_of_the_sources(tmp_path):
+    table, out = tmp_path / "My clinic.csv", tmp_path / "study.yaml"
+    row = pl.int_range(pl.len())
+    clinic().with_columns(
+        (row // 2).alias("Patient ID"),
+        pl.when(row < 120).then(pl.lit("Train")).otherwise(pl.lit("Test")).alias("fold"),
+        record_id=row,
+    ).write_csv(table)
+    init(table, "diagnosis", out)
+    text = out.read_text(encoding="utf-8")
+    keys = data_keys(text)
+    assert (keys["id"], keys["unit"], keys["split"]) == ("record_id", "Patient ID", "fold")
+    assert prepare_path(table, **keys).encoding.names == tuple(clinic().columns[1:-1])
+    assert "case has 240 different texts" in text
+
+
+def test_a_wide_table_is_grouped_by_the_start_of_its_headers():
+    columns = {f"{stem}_{number}": [0.5, 2] for stem in ("ecg", "eeg") for number in range(8)}
+    text = draft_study(read_table(pl.DataFrame({**columns, "y": [0, 1]})), Path("t.csv"), "y")
+    assert data_keys(text)["sources"] == {
+        stem: {"columns": [f"{stem}_*"]} for stem in ("ecg", "eeg")
+    }
+
+
+@given(st.text(min_size=1, max_size=8) | st.sampled_from(["no", "none", "1e3", "a: b #c", "T3+T4"]))
+def test_any_header_stays_text(header):
+    table = read_table(pl.DataFrame({header: [0.5, 0.5], "the class": [0, 1]}))
+    settings = DataSettings(**data_keys(draft_study(table, Path("t.csv"), "the class")))
+    assert [source.columns for source in settings.sources.values()] == [(table.columns[0],)]
+
+
+def test_an_existing_study_file_is_not_overwritten(tmp_path):
+    (tmp_path / "study.yaml").write_text("mine")
+    with pytest.raises(InputError, match="exists"):
+        init(tmp_path / "t.csv", "y", tmp_path / "study.yaml")
+    assert (tmp_path / "study.yaml").read_text() == "mine"

@@ -1,0 +1,60 @@
+"""The file format of models and policies: safetensors with one versioned JSON header."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from routecert.base.errors import InputError
+from routecert.base.outputs import whole_or_nothing
+
+FORMAT_VERSION = 1
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def save_weights(
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+) -> None:
+    """Write arrays with the header that rebuilds their model. Equal weights give equal bytes."""
+    envelope = {"format_version": FORMAT_VERSION, "kind": kind, "header": header}
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    with whole_or_nothing(path) as draft:
+        draft.write_bytes(save(contiguous, metadata={"routecert": json.dumps(envelope)}))
+
+
+def load_weights(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays of a file that `save_weights` wrote for this kind."""
+    try:
+        with safe_open(path, framework="numpy") as file:
+            envelope = json.loads((file.metadata() or {})["routecert"])
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        version, found, header = (envelope[key] for key in ("format_version", "kind", "header"))
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file.") from error
+    except (OSError, SafetensorError, KeyError, ValueError) as error:
+        raise InputError(f"{path}: damaged, or not a RouteCert weights file.") from error
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: weights of format version {version}; this release reads version "
+            f"{FORMAT_VERSION}. Upgrade RouteCert."
+        )
+    if found != kind:
+        raise InputError(f"{path}: holds {found} weights, where {kind} weights are needed.")
+    return header, arrays
+
+
+def nest(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Name one model's arrays so that they can share a file with another's."""
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def unnest(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Return the arrays that `nest` put under this prefix."""
+    start = f"{prefix}."
+    return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

@@ -1,0 +1,193 @@
+"""The options of a certificate. This module imports nothing heavy, so the Snakefile can read it."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from routecert.base.errors import InputError
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+Odds = Annotated[float, Field(gt=0)]
+Target = Literal["label", "reference"]
+Scope = Literal["simultaneous", "pointwise", "pooled"]
+Stopping = Literal["logged", "certified"]
+Units = Literal["auto", "one_each", "nominal"]
+Method = Literal[
+    "auto",
+    "split",
+    "bonferroni",
+    "bonferroni_selection",
+    "holm",
+    "hochberg",
+    "fixed_sequence",
+    "sets",
+    "grid_holm",
+    "grid_sequence",
+    "vector_holm",
+    "vector_sequence",
+    "empirical",
+    "uncorrected",
+]
+
+CORRECTIONS = ("bonferroni", "bonferroni_selection", "holm", "hochberg", "fixed_sequence")
+FAMILIES = ("grid_holm", "grid_sequence", "vector_holm", "vector_sequence")
+CONTROLS = ("empirical", "uncorrected")
+# The options that a family of logs takes.
+FAMILY_OPTIONS = ("alpha", "delta", "target", "cells", "max_cost", "units", "seed")
+MOST_CUTOFFS = 1000
+
+
+class Options(BaseModel):
+    """What to certify, and by which rule."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    alpha: Share = Field(default=0.1, description="The cap on the error rate among answered cases.")
+    delta: Share = Field(default=0.1, description="The chance that the certificate is wrong.")
+    target: Target | None = Field(
+        default=None,
+        description="What an answer is compared with. By default the label, if the log has one.",
+    )
+    method: Method = Field(default="auto", description="The rule; auto answers the most.")
+    scope: Scope = Field(
+        default="simultaneous",
+        description="Cap all cells at once, each cell by itself, or all answers taken together.",
+    )
+    stopping: Stopping = Field(
+        default="logged",
+        description="Cases end at their last row, or the certificate also chooses where they stop.",
+    )
+    max_cost: float | None = Field(
+        default=None,
+        ge=0,
+        description="With certified stopping, answer the most within this estimated mean cost.",
+    )
+    class_alpha: dict[str, Share] | None = Field(
+        default=None, description="Caps on the error rate among the answered cases of true classes."
+    )
+    cells: Literal["exact", "missing_count", "backoff"] | dict[str, str] = Field(
+        default="exact",
+        description="How patterns are grouped: by a named rule, or by a map from pattern to cell.",
+    )
+    min_cell_cases: int | None = Field(
+        default=None,
+        ge=1,
+        description="With backoff, the expected calibration cases that earn a cell of its own.",
+    )
+    units: Units = Field(
+        default="auto",
+        description="Where a unit repeats, test one random case of each, or use all and claim no "
+        "cap. auto does the first, unless the units are too few to certify anything.",
+    )
+    cutoffs: tuple[float, ...] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=MOST_CUTOFFS,
+        description="The grid of the grid methods, fixed before calibration was seen.",
+    )
+    may_continue: bool = Field(
+        default=False,
+        description="Add to a family the members that keep buying at some cells.",
+    )
+    min_answer_rate: float | None = Field(
+        default=None,
+        gt=0,
+        le=1,
+        description="With sets, calibrate at alpha times this assumed answer rate (a_min).",
+    )
+    inclusion_odds: dict[str, Odds] | dict[str, dict[str, Odds]] | None = Field(
+        default=None,
+        description="With sets, how much likelier a case is in deployment than in calibration: "
+        "by class, or by pattern and then class.",
+    )
+    screen: bool = Field(
+        default=False,
+        description="Answer only where a conformal set for the label holds the answer alone.",
+    )
+    gamma: Share | None = Field(
+        default=None, description="With an audit log, the cap required against the label."
+    )
+    audit_delta: Share = Field(default=0.05, description="The chance that the audit is wrong.")
+    seed: int = Field(default=0, ge=0, description="Seeds every split of the log.")
+
+    @field_validator("class_alpha", "cells", "inclusion_odds", mode="before")
+    @classmethod
+    def _keys_are_text(cls, value: Any) -> Any:
+        """Let YAML and Python name a class or a pattern by a number."""
+        if not isinstance(value, Mapping):
+            return value
+        return {str(key): cls._keys_are_text(item) for key, item in value.items()} or None
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        method, early = self.method, self.stopping == "certified"
+        replays = method in ("auto", *FAMILIES, *CONTROLS)
+        conflicts = [
+            (
+                early and not replays,
+                f"method {method} takes the stops as logged. For certified stopping use auto or "
+                f"one of {', '.join(FAMILIES)}",
+            ),
+            (self.max_cost is not None and not early, 'max_cost needs stopping="certified"'),
+            (self.class_alpha and method != "auto", 'class_alpha needs method="auto"'),
+            (
+                method in CORRECTIONS and self.scope != "simultaneous",
+                f'method {method} is simultaneous. For scope {self.scope} use method="split"',
+            ),
+            (
+                self.cutoffs and method not in ("grid_holm", "grid_sequence", *CONTROLS),
+                "cutoffs is the grid of grid_holm and grid_sequence; choose one as the method",
+            ),
+            (
+                self.may_continue and not (early and method in FAMILIES),
+                f'may_continue needs stopping="certified" and one of {", ".join(FAMILIES)}',
+            ),
+            (
+                (self.min_answer_rate or self.inclusion_odds) and method != "sets",
+                'min_answer_rate and inclusion_odds need method="sets"',
+            ),
+            (
+                self.min_cell_cases and self.cells != "backoff",
+                'min_cell_cases needs cells="backoff"',
+            ),
+            (self.screen and early, 'screen needs stopping="logged"'),
+            (
+                self.screen and self.inclusion_odds,
+                "the screen is not reweighted, so it cannot be used with inclusion_odds",
+            ),
+            (
+                self.gamma and self.class_alpha,
+                "an audit may decline a cell, which would void class_alpha. Use one of them",
+            ),
+            (
+                self.gamma and method in ("sets", *CONTROLS),
+                f"gamma adds to a certified cap, which method {method} does not give",
+            ),
+            (
+                self.gamma and self.gamma <= self.alpha,
+                "gamma must be above alpha: it covers alpha plus the reference's own errors",
+            ),
+        ]
+        for conflict, message in conflicts:
+            if conflict:
+                raise ValueError(message)
+        return self
+
+
+def parse_options(values: Mapping[str, Any]) -> Options:
+    """Return the options, or raise one `InputError` that names the first one at fault."""
+    try:
+        return Options.model_validate(dict(values))
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        if not first["loc"]:
+            raise InputError(f"{cause}.") from None
+        name = str(first["loc"][0])
+        if first["type"] == "extra_forbidden":
+            near = difflib.get_close_matches(name, Options.model_fields, n=1)
+            hint = f" Did you mean {near[0]}?" if near else ""
+            raise InputError(f"There is no option {name}.{hint}") from None
+        raise InputError(f"{name} is {values[name]!r}. {cause}.") from None

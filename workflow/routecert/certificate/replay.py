@@ -1,0 +1,106 @@
+"""Running a rule over a whole log: `Rule.decide`, for all rows at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from routecert.certificate import rule as rules
+from routecert.certificate.rule import PredictionSets, Rule
+from routecert.certificate.sample import Sample
+from routecert.stats.binomial import Flags, Floats, Integers
+
+REASONS = (
+    None,
+    rules.GIVEN_UP,
+    rules.UNCERTIFIED,
+    rules.UNSURE,
+    rules.NO_SINGLE_CLASS,
+    rules.SCREENED,
+)
+
+
+@dataclass(frozen=True)
+class Stops:
+    """For each case: its stopping row, that row's index in `cells`, and what came of it.
+
+    `reason` indexes `REASONS`, and `answer` the sample's classes. `answer` and `wrong` are of use
+    only where the case is answered.
+    """
+
+    cells: tuple[str, ...]
+    row: Integers
+    cell: Integers
+    reason: Integers
+    answered: Flags
+    answer: Integers
+    wrong: Flags
+    mean_cost: float | None
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """Return the answered cases and the errors of each cell that answered any."""
+        answered = np.bincount(self.cell[self.answered], minlength=len(self.cells))
+        wrong = np.bincount(self.cell[self.answered & self.wrong], minlength=len(self.cells))
+        return {self.cells[c]: (int(answered[c]), int(wrong[c])) for c in np.flatnonzero(answered)}
+
+
+def replay(rule: Rule, sample: Sample) -> Stops:
+    """Return where each case stops under a rule, and whether it is answered."""
+    answer_from, decline_below = _cutoffs_by_row(rule, sample)
+    sure = sample.confidence >= answer_from
+    stop = sample.last
+    if rule.stops_early:
+        stop = stop | sure | (sample.confidence < decline_below)
+    row = np.flatnonzero(stop)
+    if row.size > sample.cases:
+        row = row[np.diff(sample.case[row], prepend=-1) > 0]
+
+    names, codes = sample.cell_codes(rule.cells)
+    cell, sure = codes[sample.pattern[row]], sure[row]
+    answering = set(rule.answering)
+    answer = sample.prediction[row]
+    single = agreed = np.ones(row.size, bool)
+    if rule.sets:
+        single, answer = single_classes(rule, rule.sets, sample, row)
+    if rule.screen:
+        agreed, screened = single_classes(rule, rule.screen, sample, row)
+        agreed = agreed & (screened == answer)
+    failures = [
+        ~(sure | sample.last[row]),
+        np.array([name not in answering for name in names], bool)[cell],
+        ~sure,
+        ~single,
+        ~agreed,
+    ]
+    reason = np.select(failures, list(np.arange(1, len(REASONS), dtype=np.uint8)), np.uint8(0))
+    cost = None if sample.cost is None or not row.size else float(sample.cost[row].mean())
+    return Stops(names, row, cell, reason, reason == 0, answer, answer != sample.target[row], cost)
+
+
+def in_sets(rule: Rule, sets: PredictionSets, sample: Sample, row: Integers) -> Flags:
+    """Return, for each of these rows and each class of `sets`, whether its set holds the class."""
+    assert sample.probabilities is not None
+    bars = np.array([sets.bars(rule.cell_of(pattern), pattern) for pattern in sample.patterns])
+    held: Flags = sample.probabilities[row] >= bars[sample.pattern[row]]
+    return held
+
+
+def single_classes(
+    rule: Rule, sets: PredictionSets, sample: Sample, row: Integers
+) -> tuple[Flags, Integers]:
+    """Return whether each row's set holds exactly one class, and that class."""
+    held = in_sets(rule, sets, sample, row)
+    codes = np.array([sample.classes.index(name) for name in sets.classes])
+    return held.sum(axis=1) == 1, codes[held.argmax(axis=1)]
+
+
+def _cutoffs_by_row(rule: Rule, sample: Sample) -> tuple[Floats, Floats | float]:
+    named = sorted({cutoff.prediction for cutoff in rule.cutoffs if cutoff.prediction is not None})
+    table = [[rule.cutoff_at(held, name) for name in [None, *named]] for held in sample.patterns]
+    at: tuple[Integers, Integers | int] = (sample.pattern, 0)
+    if named:
+        columns = {name: column for column, name in enumerate(named, start=1)}
+        column = np.array([columns.get(name, 0) for name in sample.classes])
+        at = (sample.pattern, column[sample.prediction])
+    answer_from = np.array([[cutoff.answer_from for cutoff in line] for line in table])
+    decline_below = np.array([[cutoff.decline_below for cutoff in line] for line in table])
+    return answer_from[at], decline_below[at] if decline_below.max() > -np.inf else -np.inf

@@ -1,0 +1,1 @@
+"""The ways of testing a rule. Each has its argument in the docs."""

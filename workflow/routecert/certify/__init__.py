@@ -1,1 +1,0 @@
-"""Certificates for route logs: tests, cutoffs, prediction sets, cells and policy families."""

@@ -1,0 +1,152 @@
+"""Choosing each column's kind and scale, from the training cases and nothing else."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from routecert.base.errors import InputError
+from routecert.data.cells import ANSWERS, GAP_WORDS, read_names, read_numbers, read_yes_no
+from routecert.data.columns import CategoryColumn, Column, NumberColumn
+from routecert.data.encoding import LARGEST_SCORE, ArraySource, ColumnsSource, Encoding, Source
+from routecert.data.records import Records
+from routecert.data.settings import DataSettings
+from routecert.tables.names import in_order
+from routecert.tables.numbers import is_numeric
+from routecert.tables.table import Table
+
+_MOST_LEVELS = 64
+_FEWEST_CASES_OF_A_LEVEL = 3
+_KNOTS = 65
+_LARGEST_SKEWNESS = 2.0
+_LARGEST_KURTOSIS = 10.0
+
+
+def fit_encoding(records: Records, training: NDArray[np.intp], settings: DataSettings) -> Encoding:
+    """Fit the encoding of every source on the rows listed in `training`."""
+    sources: list[Source] = []
+    if isinstance(records.values, Table):
+        table = records.values.take(training)
+        codes = {records.values.column(name).name for name in settings.categories}
+        for name, columns in records.columns.items():
+            sources.append(_fit_columns(name, table, columns, codes, settings.missing))
+    else:
+        sources += [_fit_array(name, array[training]) for name, array in records.values.items()]
+    return Encoding(sources=tuple(sources), missing=settings.missing)
+
+
+def fit_column(table: Table, name: str, missing: Sequence[str], coded: bool = False) -> Column:
+    """Fit one column on all rows of `table`. The numbers of a `coded` column are categories."""
+    dtype = table.column(name).dtype
+    if dtype.is_temporal() or dtype.is_nested() or dtype in (pl.Binary, pl.Object):
+        raise InputError(
+            f"{table.name}: {name} is of type {dtype}. A source's columns hold numbers or text, "
+            "so turn it into one of those (an age, say), or leave it out."
+        )
+    if coded:
+        return _fit_categories(table, name, missing)
+    if dtype.is_numeric():
+        return _fit_numbers(table, name, read_numbers(table, name, missing))
+    gap_words = (*GAP_WORDS, *(word.lower() for word in missing))
+    words = table.column(name).cast(pl.String).drop_nulls().str.to_lowercase()
+    words = words.filter(~words.is_in(gap_words))
+    if words.is_in([*ANSWERS, "0", "1"]).all() and _are_answers(set(words.unique())):
+        return _fit_numbers(table, name, read_yes_no(table, name, missing))
+    if is_numeric(table, name, missing_words=gap_words) or _mostly_numbers(words):
+        return _fit_numbers(table, name, read_numbers(table, name, missing))
+    return _fit_categories(table, name, missing)
+
+
+def _are_answers(words: set[str]) -> bool:
+    """F and N, or T and N, are more likely to be codes than to be answers."""
+    letters = {word for word in words if len(word) == 1 and word.isalpha()}
+    return not letters or letters in ({"y", "n"}, {"t", "f"}, {"y"}, {"n"}, {"f"}, {"t"})
+
+
+def _mostly_numbers(words: pl.Series) -> bool:
+    """Tell measurements with a stray "<0.01", which must be refused, from codes like 1, 2, 3+."""
+    numeric = words.filter(words.str.contains(r"^[-+−]?[\d.,]*\d$"))
+    return 2 * len(numeric) > len(words) and numeric.n_unique() > 12
+
+
+def _fit_columns(
+    name: str, table: Table, names: Sequence[str], codes: set[str], missing: Sequence[str]
+) -> ColumnsSource:
+    columns = tuple(fit_column(table, column, missing, column in codes) for column in names)
+    _, gaps = ColumnsSource(name=name, columns=columns).encode(table, missing)
+    # Where every cell is empty the source is unavailable, which models see without a mark.
+    marked = np.atleast_1d(gaps[~gaps.all(axis=1)].any(axis=0))
+    return ColumnsSource(
+        name=name,
+        columns=tuple(
+            column.model_copy(update={"marks_gaps": bool(marks)})
+            for column, marks in zip(columns, marked, strict=True)
+        ),
+    )
+
+
+def _fit_numbers(table: Table, name: str, values: NDArray[np.float64]) -> NumberColumn:
+    values = np.sort(values[~np.isnan(values)])
+    if not len(values):
+        raise _empty(table, name)
+    if np.abs(values).max() > np.finfo(np.float32).max:
+        raise InputError(f"{table.name}: {name} has values beyond 1e38. Change its unit.")
+    distinct = np.unique(values)
+    if set(distinct[:3]) <= {0.0, 1.0}:
+        return NumberColumn(kind="yes/no", name=name, knots=(0, 1), scores=(-1, 1))
+    center, scale = values.mean(), values.std()
+    if len(distinct) == 1 or center + scale == center:
+        return NumberColumn(kind="number", name=name, knots=(distinct[0],), scores=(0,))
+    standard = (values - center) / scale
+    if abs(np.mean(standard**3)) > _LARGEST_SKEWNESS or np.mean(standard**4) > _LARGEST_KURTOSIS:
+        knots, scores = _normal_scores(values)
+        return NumberColumn(kind="skewed", name=name, knots=tuple(knots), scores=tuple(scores))
+    ends = (-LARGEST_SCORE, LARGEST_SCORE)
+    return NumberColumn(
+        kind="number", name=name, knots=tuple(center + end * scale for end in ends), scores=ends
+    )
+
+
+def _normal_scores(rising: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return quantiles, and the standard normal values of the same rank. Ties share a mid-rank."""
+    count = len(rising)
+    ranks = ndtri((np.arange(count) + 0.5) / count)
+    picks = np.searchsorted(ranks, np.linspace(ranks[0], ranks[-1], _KNOTS)).clip(max=count - 1)
+    knots = np.unique(rising[picks])
+    below, through = np.searchsorted(rising, knots, "left"), np.searchsorted(rising, knots, "right")
+    return knots, ndtri((below + through) / (2 * count))
+
+
+def _fit_categories(table: Table, name: str, missing: Sequence[str]) -> CategoryColumn:
+    found = read_names(table, name, missing).drop_nulls().rename("level")
+    if found.is_empty():
+        raise _empty(table, name)
+    counts = found.value_counts(name="cases").sort("cases", "level", descending=[True, False])
+    if len(counts) > max(20, len(found) // 2):
+        raise InputError(
+            f"{table.name}: {name} has {len(counts):,} different texts in {len(found):,} training "
+            f'cases, such as "{found[0]}". A model cannot learn from identifiers, dates or free '
+            "text: leave the column out, or turn it into numbers or a few categories."
+        )
+    common = counts.filter(pl.col("cases") >= _FEWEST_CASES_OF_A_LEVEL)
+    levels = (counts if common.is_empty() else common)["level"].head(_MOST_LEVELS)
+    return CategoryColumn(name=name, levels=tuple(in_order(levels)))
+
+
+def _empty(table: Table, name: str) -> InputError:
+    return InputError(f"{table.name}: {name} is empty in every training case. Leave it out.")
+
+
+def _fit_array(name: str, arrays: NDArray[Any]) -> ArraySource:
+    values = arrays.reshape(len(arrays), -1).astype(np.float64)
+    if np.isnan(values).all():
+        raise InputError(f"source {name} is empty in every training case. Leave it out.")
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        center = np.nan_to_num(np.nanmean(values, axis=0))
+        scale = np.nan_to_num(np.nanstd(values, axis=0))
+    scale[scale <= 1e-12 * np.abs(center)] = 1
+    return ArraySource(name=name, shape=arrays.shape[1:], center=tuple(center), scale=tuple(scale))

@@ -1,0 +1,155 @@
+"""What a study says about its data: where it is, which columns form a source, how it is split."""
+
+import difflib
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from routecert.data.formats.registry import COLUMN_ROLES, FORMATS, PATH_KEYS, Format
+
+Name = Annotated[str, Field(min_length=1)]
+
+
+class _Settings(BaseModel):
+    # YAML reads a column called 2019 as a number.
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+class SourceSettings(_Settings):
+    """The part of the data that one purchase reveals."""
+
+    columns: tuple[Name, ...] = Field(
+        default=(),
+        description="The source's columns; `*` stands for any text, as in `ecg_*`. "
+        "By default, the one column or array that has the source's name.",
+    )
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, columns: Any) -> Any:
+        return [columns] if isinstance(columns, str) else columns
+
+
+class Shares(_Settings):
+    """The fraction of the units (or of the cases, where there are no units) in each split."""
+
+    train: float = Field(default=0.45, gt=0, lt=1, description="Fits the encoding and the models.")
+    dev: float = Field(default=0.15, gt=0, lt=1, description="Makes every choice before testing.")
+    calibration: float = Field(default=0.25, gt=0, lt=1, description="Earns the certificate.")
+    test: float = Field(default=0.15, gt=0, lt=1, description="Gives the held-out figures.")
+
+    @model_validator(mode="after")
+    def _sum_to_one(self) -> Self:
+        total = sum(self.model_dump().values())
+        if not math.isclose(total, 1, abs_tol=1e-6):
+            listed = ", ".join(f"{split} {share:g}" for split, share in self.model_dump().items())
+            raise ValueError(f"the four shares ({listed}) add up to {total:g}. Make it 1.")
+        return self
+
+
+class DataSettings(_Settings):
+    """A study's data. Nothing here is a cost or a level, so neither can invalidate the data."""
+
+    format: str = Field(
+        default="table",
+        description=f"How the data is stored: {', '.join(FORMATS)}. "
+        "Not needed beside `table` or `arrays`.",
+    )
+    table: Path | None = Field(
+        default=None, description="A CSV, TSV, Parquet or xlsx file with a row for each case."
+    )
+    arrays: Path | None = Field(
+        default=None, description="An .npz file with one array for each source."
+    )
+    folder: Path | None = Field(
+        default=None, description="A local copy of a data set, in its publisher's layout."
+    )
+    file: Path | None = Field(
+        default=None, description="The data of a format that is one file, such as mosei."
+    )
+    label: Name | None = Field(default=None, description="The column or array of true classes.")
+    id: Name | None = Field(
+        default=None, description="The column that names each case. By default cases count from 1."
+    )
+    unit: Name | None = Field(
+        default=None,
+        description="The column of patients or subjects, where one gives several cases. "
+        "All of a unit's cases go to one split.",
+    )
+    split: Name | None = Field(
+        default=None,
+        description="A column that says train, dev, calibration or test. Without dev it is carved "
+        "from train, and without calibration from test. By default the split is random.",
+    )
+    sources: dict[str, SourceSettings] = Field(
+        default={}, description="What can be bought, in the order in which patterns name it."
+    )
+    categories: tuple[Name, ...] = Field(
+        default=(), description="Columns whose numbers are codes, to be read as categories."
+    )
+    missing: tuple[Name, ...] = Field(
+        default=(), description="More spellings of an empty cell in a source, such as -999."
+    )
+    shares: Shares = Field(default=Shares(), description="The sizes of the four splits.")
+    split_seed: int = Field(default=0, ge=0, description="The seed of the random split.")
+
+    @property
+    def reader(self) -> Format:
+        """The format's entry in the registry: its module, and its embedded file or download."""
+        return FORMATS[self.format]
+
+    @property
+    def path(self) -> Path | None:
+        """The file or folder that the study names, if it names one."""
+        path: Path | None = getattr(self, self.reader.key)
+        return path and path.expanduser()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _arrays_name_their_format(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("arrays") and "format" not in given:
+            return {**given, "format": "arrays"}
+        return given
+
+    @field_validator("format")
+    @classmethod
+    def _format_is_registered(cls, name: str) -> str:
+        if name not in FORMATS:
+            hint = "".join(
+                f" Did you mean {n}?" for n in difflib.get_close_matches(name, FORMATS, 1)
+            )
+            raise ValueError(f'"{name}" is not one of {", ".join(FORMATS)}.{hint}')
+        return name
+
+    @field_validator("sources")
+    @classmethod
+    def _names_fit_in_patterns(
+        cls, sources: dict[str, SourceSettings]
+    ) -> dict[str, SourceSettings]:
+        for name in sources:
+            if "+" in name or name != name.strip() or name in ("", "none"):
+                raise ValueError(
+                    f'a source cannot be called "{name}". Patterns are written "a+b" and "none", '
+                    "so choose a name without a plus sign or outer spaces."
+                )
+        return sources
+
+    @model_validator(mode="after")
+    def _keys_suit_the_format(self) -> Self:
+        reader = self.reader
+        for key in (*PATH_KEYS, *COLUMN_ROLES, "categories", "missing"):
+            if getattr(self, key) and key not in (reader.key, *reader.options):
+                raise ValueError(f"the format {self.format} has no use for `{key}`. Remove it.")
+        if "columns" not in reader.options and any(s.columns for s in self.sources.values()):
+            raise ValueError(f"sources of the format {self.format} have no `columns`. Remove them.")
+        if self.format == "ptbxl":
+            return self
+        if not (self.path or reader.embedded or reader.download):
+            raise ValueError(f"`{reader.key}` is missing. Set it to the path of the data.")
+        if "label" in reader.options and self.label is None:
+            raise ValueError("`label` is missing. Set it to the name of the true classes.")
+        if not self.sources:
+            raise ValueError("`sources` is missing. List what can be bought, with its cost.")
+        return self

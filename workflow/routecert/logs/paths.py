@@ -1,0 +1,99 @@
+"""Putting the rows of each case in the order of its path, and checking that they form one."""
+
+import polars as pl
+
+from routecert.base.errors import InputError
+from routecert.tables.numbers import numbers
+from routecert.tables.table import Table, quoted
+
+MAX_STEPS = 10_000
+
+_SAME_CASE = (pl.col("case_id") == pl.col("case_id").shift()).fill_null(False)
+
+
+def read_steps(source: Table) -> pl.Series:
+    """Return the step column as integers."""
+    steps = numbers(source, "step")
+    wrong = (steps != steps.floor()) | (steps < 0) | (steps > MAX_STEPS)
+    if wrong.any():
+        index = wrong.arg_true()[0]
+        raise InputError(
+            f"{source.place(index)}: step is {steps[index]:g}. "
+            f"Steps count 0, 1, 2 and so on, up to {MAX_STEPS:,}."
+        )
+    return steps.cast(pl.Int32)
+
+
+def arrange_paths(table: pl.DataFrame, source: Table) -> pl.DataFrame:
+    """Sort rows by case and step, give each its case's targets, and check that it has one unit."""
+    table = _sorted(table)
+    same_case = table.select(_SAME_CASE).to_series()
+    if not same_case.any():
+        # The last rows of a path log are a terminal log, whatever steps they came from.
+        return table.with_columns(step=pl.lit(0, pl.Int32))
+    has_steps = "step" in table.columns
+    repeated = same_case & (table["step"].diff() == 0) if has_steps else same_case
+    if (index := _first(table, repeated)) is not None:
+        again = f" at step {table['step'][index]}" if has_steps else ""
+        raise InputError(
+            f"{_case(table, source, index)} is repeated{again}; see "
+            f"{source.row(table['_row'][index - 1])}. Give each case one row, or one row a step."
+        )
+    table = _from_step_zero(table, source, same_case)
+    if "cost" in table.columns:
+        falls = same_case & (table["cost"].diff() < 0)
+        if (index := _first(table, falls)) is not None:
+            raise InputError(
+                f"{_case(table, source, index)} has cost {table['cost'][index]:g} after "
+                f"{table['cost'][index - 1]:g}. Cost is all that was spent up to the row."
+            )
+    for column in ("label", "reference", "unit"):
+        if column in table.columns:
+            table = _one_for_each_case(table, source, column, same_case)
+    return table
+
+
+def _sorted(table: pl.DataFrame) -> pl.DataFrame:
+    keys = ["case_id", "step"] if "step" in table.columns else ["case_id"]
+    in_order = table["case_id"].is_sorted() and (
+        len(keys) == 1 or not table.select((_SAME_CASE & (pl.col("step").diff() < 0)).any()).item()
+    )
+    return table if in_order else table.sort(keys, maintain_order=True)
+
+
+def _from_step_zero(table: pl.DataFrame, source: Table, same_case: pl.Series) -> pl.DataFrame:
+    steps = table["step"]
+    origin = 1 if (steps.filter(~same_case) == 1).all() else 0  # R and spreadsheets count from 1.
+    due = pl.select(pl.when(same_case).then(steps.shift() + 1).otherwise(origin)).to_series()
+    if (index := _first(table, steps != due)) is not None:
+        raise InputError(
+            f"{_case(table, source, index)} has step {steps[index]} but no step {due[index]}. "
+            "A path needs every step from its start."
+        )
+    return table.with_columns(steps - origin)
+
+
+def _one_for_each_case(
+    table: pl.DataFrame, source: Table, column: str, same_case: pl.Series
+) -> pl.DataFrame:
+    values = table[column]
+    if values.has_nulls():
+        filled = pl.col(column).forward_fill().backward_fill().over("case_id")
+        values = table.select(filled).to_series()
+    if (index := _first(table, same_case & (values != values.shift()))) is not None:
+        raise InputError(
+            f"{_case(table, source, index)} has {column} {quoted(values[index])} here and "
+            f"{quoted(values[index - 1])} at an earlier step. A case has one {column}."
+        )
+    return table.with_columns(values)
+
+
+def _first(table: pl.DataFrame, wrong: pl.Series) -> int | None:
+    """Return the index of the wrong row that comes first in the source."""
+    indices = wrong.arg_true()
+    earliest = table["_row"].gather(indices).arg_min()
+    return None if earliest is None else int(indices[earliest])
+
+
+def _case(table: pl.DataFrame, source: Table, index: int) -> str:
+    return f"{source.place(table['_row'][index])}: case_id {quoted(table['case_id'][index])}"

@@ -1,0 +1,173 @@
+"""Reading a route log from any table, and refusing one that breaks the format."""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TypeAlias
+
+import polars as pl
+
+from routecert.base.errors import InputError, RouteCertWarning
+from routecert.logs.canonical import content_order
+from routecert.logs.log import RouteLog
+from routecert.logs.paths import arrange_paths, read_steps
+from routecert.logs.stamp import read_stamp
+from routecert.tables.names import identifiers, in_order, name_codes, name_of
+from routecert.tables.numbers import numbers
+from routecert.tables.reader import TableSource, read_table
+from routecert.tables.table import Table, quoted
+
+LogSource: TypeAlias = TableSource | RouteLog
+
+MAX_PATTERNS = 100_000
+MAX_CLASSES = 100_000
+
+_NEEDED = ("pattern", "prediction", "confidence")
+_OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit")
+_CLASS_COLUMNS = ("prediction", "label", "reference")
+
+
+def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
+    """Return the route log in a file or a table. `name` is what messages call a table."""
+    if isinstance(source, RouteLog):
+        return source
+    in_memory = not isinstance(source, str) and not hasattr(source, "__fspath__")
+    given = read_table(
+        source, name=(name or "the log") if in_memory else None, expected=_NEEDED + _OPTIONAL
+    )
+    stamp = read_stamp(given.metadata, given.name)
+    headers = _known_headers(given)
+    table = pl.DataFrame([_read_column(given, column) for column in headers])
+    table, probability_headers = _with_classes(table, given)
+    _warn_of_doubtful(table, given.name)
+
+    content, has_ids = table, "case_id" in headers
+    positions = pl.int_range(table.height, dtype=pl.UInt32, eager=True)
+    table = table.with_columns(_row=positions)
+    if has_ids:
+        table = arrange_paths(table, given)
+    else:
+        _refuse_paths_without_ids(table, given)
+        table = table[content_order(content.drop("step", strict=False))]
+        table = table.with_columns(case_id=positions.cast(pl.Int64), step=pl.lit(0, pl.Int32))
+
+    used = {*headers.values(), *probability_headers.values(), *table.columns, *_OPTIONAL}
+    others = given.frame.drop(used, strict=False)
+    if others.width:
+        table = table.hstack(others[table["_row"]])
+    opening = ("case_id", "step")
+    return RouteLog(
+        name=given.name,
+        table=table[[*opening, *(column for column in table.columns if column not in opening)]],
+        patterns=_names_in(table["pattern"]),
+        classes=_names_in(table["prediction"]),
+        probability_classes=tuple(probability_headers),
+        has_ids=has_ids,
+        has_paths=bool((table["step"] > 0).any()),
+        policy=stamp.policy,
+        deployable=stamp.deployable,
+        others=replace(given, frame=others),
+    )
+
+
+def _known_headers(given: Table) -> dict[str, str]:
+    """Return the header of each of the format's columns. An empty optional one is not there."""
+    headers = {}
+    for column in _NEEDED + _OPTIONAL:
+        header = given.find(column, only=True)
+        if column in _NEEDED:
+            headers[column] = given.column(column).name
+        elif header is not None:
+            cells = given.frame[header]
+            if (cells.fill_nan(None) if cells.dtype.is_float() else cells).count():
+                headers[column] = header
+    return headers
+
+
+def _read_column(given: Table, column: str) -> pl.Series:
+    if column == "pattern":
+        return name_codes(given, column, limit=MAX_PATTERNS)
+    if column in _CLASS_COLUMNS:
+        return name_codes(given, column, missing_ok=column != "prediction", limit=MAX_CLASSES)
+    if column in ("case_id", "unit"):
+        return identifiers(given, column)
+    if column == "step":
+        return read_steps(given)
+    values = numbers(given, column)
+    if column == "cost":
+        _refuse(given, values, values < 0, "A cost cannot be negative.")
+    return values
+
+
+def _with_classes(table: pl.DataFrame, given: Table) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Put the class columns on one Enum, and add the probabilities. Return their headers too."""
+    columns = [table[column] for column in _CLASS_COLUMNS if column in table.columns]
+    seen = {name for column in columns for name in _names_in(column)}
+    headers = _probability_headers(given, seen)
+    classes = pl.Enum(in_order(seen | set(headers)))
+    shared = [
+        pl.Series(column.name, _names_in(column), classes).gather(column.to_physical())
+        for column in columns
+    ]
+    headers = {name: headers[name] for name in classes.categories if name in headers}
+    for name, header in headers.items():
+        values = numbers(given, header)
+        _refuse(given, values, (values < 0) | (values > 1), "A probability is from 0 to 1.")
+        shared.append(values.alias(f"p_{name}"))
+    return table.with_columns(shared), headers
+
+
+def _probability_headers(given: Table, classes: Collection[str]) -> dict[str, str]:
+    """Return the `p_` column of each class. If none names a class, as `p_value`, there are none."""
+    spellings: dict[str, list[str]] = {}
+    for name in classes:
+        spellings.setdefault(name.casefold(), []).append(name)
+    headers: dict[str, str] = {}
+    for header in given.columns:
+        if header[:2].lower() in ("p_", "p ") and (name := name_of(header[2:])):
+            alike = spellings.get(name.casefold(), [])
+            name = alike[0] if len(alike) == 1 else name
+            if headers.setdefault(name, header) != header:
+                raise InputError(
+                    f"{given.name}: {quoted(header)} and {quoted(headers[name])} are both the "
+                    f"probability of class {quoted(name)}. Remove one."
+                )
+    return headers if any(name in classes for name in headers) else {}
+
+
+def _names_in(column: pl.Series) -> tuple[str, ...]:
+    assert isinstance(column.dtype, pl.Enum)
+    return tuple(column.dtype.categories)
+
+
+def _refuse(given: Table, values: pl.Series, wrong: pl.Series, rule: str) -> None:
+    if wrong.any():
+        index = wrong.arg_true()[0]
+        raise InputError(f"{given.place(index)}: {values.name} is {values[index]}. {rule}")
+
+
+def _refuse_paths_without_ids(table: pl.DataFrame, given: Table) -> None:
+    if "step" in table.columns:
+        steps = table["step"]
+        _refuse(given, steps, steps != steps[0], "A log with steps needs a case_id column.")
+
+
+def _warn_of_doubtful(table: pl.DataFrame, name: str) -> None:
+    doubts = []
+    spellings: dict[tuple[str, ...], str] = {}
+    for pattern in _names_in(table["pattern"]):
+        sources = tuple(sorted(source.strip() for source in pattern.split("+")))
+        if (other := spellings.setdefault(sources, pattern)) != pattern:
+            doubts.append(f"patterns {quoted(other)} and {quoted(pattern)} are read as different.")
+            break
+    predicted = table["prediction"].unique()
+    for target in ("label", "reference"):
+        if target in table.columns:
+            true = table[target].unique().drop_nulls()
+            if len(true) > 1 and set(true).isdisjoint(predicted):
+                doubts.append(
+                    f"prediction (such as {quoted(predicted.min())}) and {target} (such as "
+                    f"{quoted(true.min())}) have no class in common, so every answer is wrong."
+                )
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt}", RouteCertWarning, stacklevel=3)

@@ -1,0 +1,41 @@
+"""What a Parquet route log says of itself, in its metadata."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+from routecert.base.errors import InputError
+
+FORMAT_VERSION = 1
+
+_KEY = "routecert"
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """The SHA-256 of the policy file that routed, and whether that policy could run live."""
+
+    policy: str | None = None
+    deployable: bool = True
+
+    def metadata(self) -> dict[str, str]:
+        """Return the stamp as Parquet's key-value metadata."""
+        return {_KEY: json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})}
+
+
+def read_stamp(metadata: Mapping[bytes, bytes] | None, name: str) -> Stamp:
+    """Return a log's stamp. A log that another program wrote has the empty one."""
+    text = (metadata or {}).get(_KEY.encode())
+    if text is None:
+        return Stamp()
+    try:
+        fields = json.loads(text)
+        version = fields["format_version"]
+        if version == FORMAT_VERSION:
+            return Stamp(fields["policy"], fields["deployable"] is True)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{name}: its metadata is not that of a route log.") from error
+    raise InputError(
+        f"{name}: a route log of format version {version}; this release reads version "
+        f"{FORMAT_VERSION}. Upgrade RouteCert."
+    )

@@ -1,0 +1,43 @@
+"""Train an ECG network on more than the paper's: every record, side tasks and a teacher."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+from routecert.paper.ptbxl.records.folds import Ecgs
+from routecert.paper.ptbxl.training import train_xresnet
+from routecert.policies.networks.devices import choose_device
+from routecert.policies.networks.xresnet import XResNet1d18
+
+_TEACHER_SHARE = 0.5
+
+
+def ptbxl_taught_network(
+    *,
+    fit: list[Path],
+    leads: int,
+    epochs: int,
+    seed: int,
+    device: str,
+    out: Path,
+    teacher: Path | None = None,
+) -> None:
+    """Fit MI and each diagnostic subclass on all records of the `fit` folds.
+
+    `teacher` is a network of this stage that reads more leads. Its probabilities make up half of
+    each target.
+    """
+    records, place = Ecgs.load(fit), choose_device(device)
+    findings = records.table["findings"]
+    subclasses = sorted({name for names in findings.to_list() for name in names})
+    columns = [records.table["mi"], *(findings.list.contains(name) for name in subclasses)]
+    targets = np.column_stack(columns).astype(np.float32)
+    if teacher is not None:
+        wiser = XResNet1d18.load(teacher, place)
+        taught = expit(wiser.score(records.millivolts(wiser.leads)))
+        targets += _TEACHER_SHARE * (taught - targets)
+    signals = records.millivolts(leads)
+    network = train_xresnet(signals, targets, epochs=epochs, seed=seed, device=place)
+    header = {"leads": leads, "epochs": epochs, "seed": seed, "outputs": ["MI", *subclasses]}
+    network.save(out, header)

@@ -1,0 +1,1 @@
+"""What Snakemake needs: stages, study settings, code hashes and provenance."""

@@ -1,0 +1,65 @@
+"""Join the built-in configuration with the user's, and check it before any job runs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from routecert.base.errors import InputError
+from routecert.data.formats.registry import PATH_KEYS
+from routecert.pipeline.config.messages import explain
+from routecert.pipeline.config.model import Config, Study
+
+
+def load_config(
+    merged: Mapping[str, Any], user: Mapping[str, Any], files: Sequence[Path] = ()
+) -> Config:
+    """Return the checked configuration.
+
+    Args:
+        merged: The built-in configuration with the user's laid over it, key by key.
+        user: What the user gave, from the command line and from `files`.
+    """
+    place = ", ".join(file.name for file in files) or ("--config" if user else "config.yaml")
+    given = dict(merged)
+    named = user.get("studies") if isinstance(user.get("studies"), dict) else None
+    if named:
+        given["studies"] = {
+            name: _with_paths_found(_own_or_merged(named.get(name), entry), files)
+            for name, entry in merged["studies"].items()
+        }
+    given.setdefault("run", list(named or ["digits"]))
+    try:
+        config = Config.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"{place}: {explain(error)}") from error
+    return config
+
+
+def require_data(name: str, study: Study) -> None:
+    """Refuse a study whose data is not where it says, or that does not say and must."""
+    reader, path = study.data.reader, study.data.path
+    if path is None and not (reader.embedded or reader.download):
+        raise InputError(f"studies.{name}.{reader.key} is missing. Set it to the path of the data.")
+    if path is not None and not path.exists():
+        raise InputError(f"studies.{name}.{reader.key} is {path}, which does not exist.")
+
+
+def _own_or_merged(own: Any, merged: Any) -> Any:
+    """A study that brings its own table and sources owes nothing to a built-in namesake."""
+    if isinstance(own, dict) and "sources" in own and ("table" in own or "arrays" in own):
+        return own
+    return merged
+
+
+def _with_paths_found(entry: Any, files: Sequence[Path]) -> Any:
+    """Look beside the configuration files for data that is not in the working folder."""
+    if not isinstance(entry, dict):
+        return entry
+    found = dict(entry)
+    for key in PATH_KEYS:
+        if isinstance(path := entry.get(key), str) and not Path(path).expanduser().exists():
+            beside = (file.parent / path for file in reversed(files))
+            found[key] = next((str(option) for option in beside if option.exists()), path)
+    return found

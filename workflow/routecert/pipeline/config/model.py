@@ -1,0 +1,127 @@
+"""The configuration's typed model. A study's keys are dealt out to the stages that use them."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from routecert.certificate.options import Options
+from routecert.data.settings import DataSettings
+from routecert.paper.ptbxl.settings import PtbxlSettings
+from routecert.paper.settings import ComparisonSettings
+from routecert.policies.cascade.settings import CascadeSettings
+from routecert.policies.learned.settings import LearnedSettings
+from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.settings import LookAheadSettings
+from routecert.routing.registry import POLICIES
+from routecert.routing.terms import Terms
+
+# The parts of a study whose keys users write at the study's own level.
+FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
+
+# The workflow routes no audit log, so a study has no use for these options.
+AUDIT_KEYS = ("gamma", "audit_delta")
+
+StudyName = Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
+
+
+class Study(BaseModel):
+    """One data set, with the settings of every stage."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    data: DataSettings
+    terms: Terms
+    options: Options
+    policy: str = Field("learned", description="The policy that is certified and deployed.")
+    beside: tuple[str, ...] = Field(
+        (), description="Other policies that the report shows, certified alike."
+    )
+    seed: int = Field(0, ge=0, description="The seed of the deployed models and of their draws.")
+    shards: int = Field(1, ge=1, le=10_000, description="How many jobs route each split.")
+    reference: ReferenceSettings = Field(ReferenceSettings(), description="The reference model.")
+    completion: CompletionSettings = Field(
+        CompletionSettings(), description="The completion model."
+    )
+    lookahead: LookAheadSettings = Field(LookAheadSettings(), description="The look-ahead.")
+    learned: LearnedSettings = Field(LearnedSettings(), description="The learned router.")
+    cascade: CascadeSettings = Field(CascadeSettings(), description="The stage cascade.")
+    comparison: ComparisonSettings = Field(ComparisonSettings(), description="The comparisons.")
+    ptbxl: PtbxlSettings = Field(PtbxlSettings(), description="The ECG study.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _deal_out_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        keys = dict(given)
+        for name in (*FLAT_PARTS, "costs"):
+            if name in keys:
+                raise ValueError(f"`{name}` is not a key of a study. See docs/configuration.md")
+        parts = {
+            part: {key: keys.pop(key) for key in list(keys) if key in flat_keys(model)}
+            for part, model in FLAT_PARTS.items()
+        }
+        parts["terms"]["costs"] = {}
+        if isinstance(sources := parts["data"].get("sources"), dict):
+            parts["data"]["sources"] = {}
+            for name, source in sources.items():
+                if source is not None:
+                    rest = dict(source) if isinstance(source, dict) else {}
+                    parts["terms"]["costs"][str(name)] = rest.pop("cost", None)
+                    parts["data"]["sources"][str(name)] = rest
+        return keys | parts
+
+    @field_validator("policy", "beside")
+    @classmethod
+    def _policies_are_registered(cls, given: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        for name in (given,) if isinstance(given, str) else given:
+            if name not in POLICIES:
+                raise ValueError(f'"{name}" is not one of {", ".join(POLICIES)}')
+        return given
+
+    @model_validator(mode="after")
+    def _has_no_audit(self) -> Self:
+        for key in AUDIT_KEYS:
+            if key in self.options.model_fields_set:
+                raise ValueError(
+                    f"{key} needs an audit log. Use `routecert certify --audit` for it"
+                )
+        return self
+
+
+class Config(BaseModel):
+    """All that a run is told."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    run: tuple[str, ...] = Field(
+        description="The studies that a run with no target builds. By default, those that your "
+        "own configuration names, or else `digits`."
+    )
+    gpu: bool = Field(
+        False,
+        description="Ask the scheduler for a GPU for training and routing, and fail without one. "
+        "Otherwise a GPU is used where a job happens to see one.",
+    )
+    studies: dict[StudyName, Study] = Field(description="The studies, by name.")
+
+    @field_validator("run", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _studies_to_run_exist(self) -> Self:
+        for name in self.run:
+            if name not in self.studies:
+                raise ValueError(f'run names "{name}"; the studies are {", ".join(self.studies)}')
+        if "simulations" in self.studies or "benchmarks" in self.studies:
+            raise ValueError(
+                "results/ keeps the names simulations and benchmarks. Rename the study"
+            )
+        return self
+
+
+def flat_keys(part: type[BaseModel]) -> list[str]:
+    """Return the keys that a study passes to one of its parts."""
+    return [key for key in part.model_fields if key not in ("costs", "seed")]

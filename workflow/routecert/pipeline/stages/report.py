@@ -1,0 +1,47 @@
+"""A study's report, and each of its figures by itself."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from routecert.base.outputs import write_text
+from routecert.certificate.certificate import Certificate
+from routecert.logs.reader import read_log
+from routecert.pipeline.jobs.provenance import lineage
+from routecert.report.figures import draw
+from routecert.report.findings import findings_of
+from routecert.report.page import page_of
+from routecert.report.study import facts_of
+from routecert.report.style import save_figure
+from routecert.routing.terms import Terms
+
+
+def report(
+    name: str,
+    policies: list[str],
+    certificates: list[Path],
+    routes: list[Path],
+    cases: list[Path],
+    terms: Terms,
+    out: Path,
+) -> None:
+    """Write the page titled `name`, or the figure called `name` if `out` is no HTML file.
+
+    Args:
+        policies: The deployed policy, then those that are shown beside it.
+        certificates: Each policy's certificate.
+        routes: Each policy's log of the test cases.
+        cases: The study's files of cases, each named after its split.
+    """
+    facts = facts_of(terms, {path.stem: path for path in cases})
+    first, *others = (
+        findings_of(Certificate.load(certificate), read_log(log), facts)
+        for certificate, log in zip(certificates, routes, strict=True)
+    )
+    findings = replace(
+        first, policy=policies[0], others=dict(zip(policies[1:], others, strict=True))
+    )
+    if out.suffix != ".html":
+        save_figure(draw(name, findings), out)
+        return
+    records = {key: r for path in (*routes, *certificates) for key, r in lineage(path).items()}
+    write_text(out, page_of(findings, name, records))

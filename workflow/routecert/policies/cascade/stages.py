@@ -1,0 +1,37 @@
+"""Which sources each stage of a cascade reads."""
+
+import numpy as np
+
+from routecert.base.errors import InputError
+from routecert.policies.cascade.settings import CascadeSettings
+from routecert.routing.state import Mask, cost_of
+from routecert.routing.terms import Terms
+
+
+def stage_sources(settings: CascadeSettings, terms: Terms) -> Mask:
+    """Return, as (stage, source), all that each stage reads: its own sources and earlier ones."""
+    free = tuple(name for name, cost in terms.costs.items() if cost == 0)
+    paid = [(name,) for name in terms.sources if name not in free]
+    stages = settings.stages or ([free, *paid] if free else paid)
+    named = [name for stage in stages for name in stage]
+    for name in named:
+        if name not in terms.sources:
+            raise InputError(
+                f'cascade.stages names "{name}"; the sources are {", ".join(terms.sources)}.'
+            )
+        if named.count(name) > 1:
+            raise InputError(
+                f'cascade.stages names "{name}" twice. List only what each stage adds.'
+            )
+    adds = np.array([[name in (*stage, *free) for name in terms.sources] for stage in stages])
+    reads: Mask = np.logical_or.accumulate(adds)
+    if terms.budget is None:
+        return reads
+    # A case that starts with a source does not pay for it, and so can get further.
+    cheapest = cost_of(terms, reads[:, None] & ~np.array(terms.starts())).min(axis=1)
+    if cheapest[0] > terms.budget:
+        raise InputError(
+            f"The cascade's first stage costs {cheapest[0]:g}, and the budget is "
+            f"{terms.budget:g}. Raise budget, or start cascade.stages with cheaper sources."
+        )
+    return np.asarray(reads[cheapest <= terms.budget])

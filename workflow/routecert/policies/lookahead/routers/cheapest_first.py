@@ -1,0 +1,18 @@
+"""A control: buy the cheapest source until one answer is left."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routecert.base.weights import Arrays
+from routecert.policies.lookahead.estimator import LookAhead
+from routecert.policies.lookahead.greedy import Greedy
+from routecert.routing.spec import PolicySpec
+from routecert.routing.state import Mask, Router, State
+
+
+def cheapness(look: LookAhead, state: State, allowed: Mask) -> NDArray[np.float64]:
+    return np.broadcast_to(-np.array(list(look.spec.terms.costs.values())), allowed.shape)
+
+
+def load(spec: PolicySpec, arrays: Arrays, device: str) -> Router:
+    return Greedy(LookAhead.load(spec, arrays, device), cheapness)

@@ -1,0 +1,18 @@
+"""Buy the source that is expected to raise the chance of a right answer most for its cost."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routecert.base.weights import Arrays
+from routecert.policies.lookahead.estimator import LookAhead
+from routecert.policies.lookahead.greedy import Greedy, per_cost, rise_in
+from routecert.routing.spec import PolicySpec
+from routecert.routing.state import Router, State
+
+
+def top_probability(look: LookAhead, state: State) -> NDArray[np.float64]:
+    return np.asarray(look.posteriors(state).mean(axis=1, dtype=np.float64).max(axis=1))
+
+
+def load(spec: PolicySpec, arrays: Arrays, device: str) -> Router:
+    return Greedy(LookAhead.load(spec, arrays, device), per_cost(rise_in(top_probability)))

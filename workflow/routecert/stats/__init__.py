@@ -1,0 +1,1 @@
+"""The exact binomial test, procedures for many tests, and sample sizes."""
