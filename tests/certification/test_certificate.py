@@ -117,7 +117,7 @@ def test_the_stored_certificate_still_loads_and_decides():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 2}', "format_version 2"),
+        ('{"format_version": 2}', "format version 2"),
         ('{"format_version": 1}', "is damaged, at routecert_version"),
         ("[1]", "not a certificate"),
         ('{"format_ver', "not JSON"),

@@ -38,7 +38,7 @@ def test_arrays_are_standardised_on_training_and_encode_alike_live(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "keys", "message"),
     [
-        ({}, {"sources": {"imgae": {}}}, 'Did you mean "image"'),
+        ({}, {"sources": {"imgae": {}}}, "Did you mean image"),
         ({}, {"sources": {"y": {}}}, "y is the study's label"),
         ({"age": np.arange(39)}, {}, "age has 39 cases"),
         ({"age": np.array([{}] * 40)}, {}, "holds Python objects"),

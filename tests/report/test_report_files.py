@@ -146,7 +146,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(tmp_path, certificate, ca
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     out = ("--out", tmp_path / "r.html")
     for arguments, phrase in (
-        ((newer, *out), "format_version 99"),
+        ((newer, *out), "format version 99"),
         ((good, log, *out), "log.csv, row 2"),
         ((good, "--out", good), "ends in .html"),
     ):

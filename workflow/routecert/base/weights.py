@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
 from routecert.base.outputs import whole_or_nothing
+from routecert.base.versions import require_readable
 
 FORMAT_VERSION = 1
-
-Arrays = dict[str, NDArray[Any]]
 
 
 def save_weights(
@@ -39,11 +39,7 @@ def load_weights(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
         raise InputError(f"{path}: no such file.") from error
     except (OSError, SafetensorError, KeyError, ValueError) as error:
         raise InputError(f"{path}: damaged, or not a RouteCert weights file.") from error
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: weights of format version {version}; this release reads version "
-            f"{FORMAT_VERSION}. Upgrade RouteCert."
-        )
+    require_readable(version, FORMAT_VERSION, f"{path}: weights")
     if found != kind:
         raise InputError(f"{path}: holds {found} weights, where {kind} weights are needed.")
     return header, arrays

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.base.outputs import write_text
+from routecert.base.versions import require_readable
 from routecert.certificate.decisions import decisions_of, stopping_rows
 from routecert.certificate.options import Options, Target
 from routecert.certificate.records import (
@@ -136,11 +137,7 @@ class Certificate(Record):
         version = content.get("format_version") if isinstance(content, dict) else None
         if not isinstance(version, int):
             raise InputError(f"{path} is not a certificate: it has no format_version.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format_version {version}, and this RouteCert reads up to "
-                f"{FORMAT_VERSION}. Upgrade RouteCert."
-            )
+        require_readable(version, FORMAT_VERSION, f"{path}: a certificate")
         try:
             return cls.model_validate(content)
         except ValidationError as error:

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
+from routecert.base.arrays import Integers
 from routecert.certificate.replay import REASONS, Stops, in_sets, replay
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.logs.log import RouteLog
-from routecert.stats.binomial import Integers
 
 
 def decisions_of(rule: Rule, log: RouteLog) -> pl.DataFrame:

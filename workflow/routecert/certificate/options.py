@@ -1,12 +1,12 @@
 """The options of a certificate. This module imports nothing heavy, so the Snakefile can read it."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from routecert.base.errors import InputError
+from routecert.base.suggestions import did_you_mean
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Odds = Annotated[float, Field(gt=0)]
@@ -187,7 +187,6 @@ def parse_options(values: Mapping[str, Any]) -> Options:
             raise InputError(f"{cause}.") from None
         name = str(first["loc"][0])
         if first["type"] == "extra_forbidden":
-            near = difflib.get_close_matches(name, Options.model_fields, n=1)
-            hint = f" Did you mean {near[0]}?" if near else ""
+            hint = did_you_mean(name, Options.model_fields)
             raise InputError(f"There is no option {name}.{hint}") from None
         raise InputError(f"{name} is {values[name]!r}. {cause}.") from None

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate import rule as rules
 from routecert.certificate.rule import PredictionSets, Rule
 from routecert.certificate.sample import Sample
-from routecert.stats.binomial import Flags, Floats, Integers
 
 REASONS = (
     None,

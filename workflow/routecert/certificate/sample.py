@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.base.errors import InputError
 from routecert.certificate.cells import CellMap
 from routecert.logs.log import RouteLog
-from routecert.stats.binomial import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)

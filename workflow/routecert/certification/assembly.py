@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 import routecert
+from routecert.base.arrays import Floats
 from routecert.certificate.certificate import FORMAT_VERSION, Certificate
 from routecert.certificate.options import Options
 from routecert.certificate.records import CellRecord, LogRecord, ScoreSummary
@@ -16,7 +17,6 @@ from routecert.certification.explanations import Explainer
 from routecert.certification.intake import Intake
 from routecert.certification.methods.outcome import Outcome
 from routecert.logs.log import RouteLog
-from routecert.stats.binomial import Floats
 
 QUANTILES = 19
 

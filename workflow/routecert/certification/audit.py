@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from routecert.base.arrays import Integers
 from routecert.certificate.options import Options
 from routecert.certificate.records import AuditRecord
 from routecert.certificate.replay import replay
 from routecert.certificate.sample import Sample
 from routecert.certification.methods.members import answering_in
 from routecert.certification.methods.outcome import Outcome
-from routecert.stats.binomial import Integers, upper_bound
+from routecert.stats.binomial import upper_bound
 
 
 def audit_cells(outcome: Outcome, audit: Sample, label: Integers, options: Options) -> Outcome:

@@ -9,19 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.options import CONTROLS, CORRECTIONS, Options
 from routecert.certificate.records import Hypothesis
 from routecert.certificate.sample import Sample
 from routecert.certification.methods.outcome import Outcome
 from routecert.certification.methods.sets import miscoverage
-from routecert.stats.binomial import (
-    Flags,
-    Floats,
-    Integers,
-    p_value,
-    running_counts,
-    smallest_certifiable_group,
-)
+from routecert.stats.binomial import p_value, running_counts, smallest_certifiable_group
 
 Advice = tuple[str, int | None]
 _SCALES = 1.02 ** np.arange(700)

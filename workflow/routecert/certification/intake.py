@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from routecert.base.arrays import Flags
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.certificate.options import Options, parse_options
 from routecert.certificate.sample import Sample, one_case_a_unit, split_generator
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.logs.log import RouteLog
-from routecert.stats.binomial import Flags, smallest_certifiable_group
+from routecert.stats.binomial import smallest_certifiable_group
 from routecert.tables.names import name_of
 
 MOST_CELLS = 5_000

@@ -12,8 +12,10 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, model_validator
 
+from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
 from routecert.base.outputs import write_text
+from routecert.base.versions import require_readable
 from routecert.data.columns import Column, Stored
 from routecert.tables.reader import read_table
 from routecert.tables.table import Table
@@ -23,9 +25,6 @@ FORMAT_VERSION = 1
 # A standardised value is held within this many deviations, so that one wild cell cannot swamp a
 # model, and no finite number overflows float32.
 LARGEST_SCORE = 8.0
-
-Block = NDArray[np.float32]
-Mask = NDArray[np.bool_]
 
 
 _ROW = "row of a live source"
@@ -49,7 +48,7 @@ class ColumnsSource(Stored):
     def width(self) -> int:
         return sum(column.width for column in self.columns)
 
-    def encode(self, table: Table, missing: Sequence[str]) -> tuple[Block, Mask]:
+    def encode(self, table: Table, missing: Sequence[str]) -> tuple[Block, Flags]:
         """Return each row's block, and which of its cells are gaps."""
         block = np.empty((table.height, self.width), dtype=np.float32)
         gaps = np.empty((table.height, len(self.columns)), dtype=np.bool_)
@@ -61,7 +60,7 @@ class ColumnsSource(Stored):
         block[gaps.all(axis=1)] = 0
         return block, gaps
 
-    def encode_one(self, value: object, missing: Sequence[str]) -> tuple[Block, Mask]:
+    def encode_one(self, value: object, missing: Sequence[str]) -> tuple[Block, Flags]:
         """Encode a mapping from each of the source's columns to one cell."""
         expected = [column.name for column in self.columns]
         listed = ", ".join(expected[:8]) + (", ..." if len(expected) > 8 else "")
@@ -120,7 +119,7 @@ class ArraySource(Stored):
     def width(self) -> int:
         return math.prod(self.shape)
 
-    def encode(self, arrays: NDArray[Any]) -> tuple[Block, Mask]:
+    def encode(self, arrays: NDArray[Any]) -> tuple[Block, Flags]:
         """Return the block of each case along the first axis, and which entries are gaps."""
         if arrays.dtype.kind not in "biuf":
             raise InputError(
@@ -144,7 +143,7 @@ class ArraySource(Stored):
             values = values.clip(-LARGEST_SCORE, LARGEST_SCORE)
         return np.where(gaps, 0, values).astype(np.float32), gaps
 
-    def encode_one(self, value: object, missing: Sequence[str]) -> tuple[Block, Mask]:
+    def encode_one(self, value: object, missing: Sequence[str]) -> tuple[Block, Flags]:
         """Encode one case's array."""
         try:
             array = np.asarray(value)
@@ -192,7 +191,7 @@ class Encoding(Stored):
 
     def encode_cases(
         self, raw: Table | Mapping[str, NDArray[Any]]
-    ) -> tuple[tuple[Block, ...], Mask]:
+    ) -> tuple[tuple[Block, ...], Flags]:
         """Return every source's blocks, and for each case and source whether it is available."""
         blocks, gaps = zip(*(self._encode(name, raw) for name in self.names), strict=True)
         if len({len(block) for block in blocks}) > 1:
@@ -200,7 +199,7 @@ class Encoding(Stored):
             raise InputError(f"the arrays hold different numbers of cases: {counts}.")
         return blocks, np.column_stack([~cells.all(axis=1) for cells in gaps])
 
-    def _encode(self, name: str, raw: Table | Mapping[str, NDArray[Any]]) -> tuple[Block, Mask]:
+    def _encode(self, name: str, raw: Table | Mapping[str, NDArray[Any]]) -> tuple[Block, Flags]:
         """Return one source's block for each case, and which of its raw cells are gaps."""
         source = self.source(name)
         if isinstance(source, ColumnsSource):
@@ -218,14 +217,11 @@ class Encoding(Stored):
     def load(cls, path: Path) -> Self:
         try:
             stored = json.loads(path.read_bytes())
-            version = stored["format_version"]
-            if version <= FORMAT_VERSION:
-                return cls.model_validate(stored)
+            require_readable(stored["format_version"], FORMAT_VERSION, f"{path}: an encoding")
+            return cls.model_validate(stored)
+        except InputError:
+            raise
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
         except (ValidationError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged, or is not an encoding of RouteCert.") from error
-        raise InputError(
-            f"{path} has format version {version}, and this RouteCert reads up to "
-            f"{FORMAT_VERSION}. Upgrade routecert."
-        )

@@ -1,12 +1,12 @@
 """What a study says about its data: where it is, which columns form a source, how it is split."""
 
-import difflib
 import math
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from routecert.base.suggestions import did_you_mean
 from routecert.data.formats.registry import COLUMN_ROLES, FORMATS, PATH_KEYS, Format
 
 Name = Annotated[str, Field(min_length=1)]
@@ -117,9 +117,7 @@ class DataSettings(_Settings):
     @classmethod
     def _format_is_registered(cls, name: str) -> str:
         if name not in FORMATS:
-            hint = "".join(
-                f" Did you mean {n}?" for n in difflib.get_close_matches(name, FORMATS, 1)
-            )
+            hint = did_you_mean(name, FORMATS)
             raise ValueError(f'"{name}" is not one of {", ".join(FORMATS)}.{hint}')
         return name
 

@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
+from routecert.base.versions import require_readable
 from routecert.certificate.rule import Verdict
 from routecert.deploy.bundle import Bundle
 from routecert.deploy.decision import Decision
 from routecert.deploy.starts import start_of
 from routecert.routing import loop
-from routecert.routing.state import Mask, State, case_keys
+from routecert.routing.state import State, case_keys
 from routecert.tables.names import as_given, name_of
 
 FORMAT_VERSION = 1
 
-Block = NDArray[np.float32]
 Row = dict[str, str | int | float]
 
 _CHOSEN_START = (
@@ -161,7 +161,7 @@ class Acquisition:
             rows=progress.rows,
         )
 
-    def _names(self, mask: Mask) -> tuple[str, ...]:
+    def _names(self, mask: Flags) -> tuple[str, ...]:
         sources = self._bundle.spec.terms.sources
         return tuple(name for name, marked in zip(sources, mask[0], strict=True) if marked)
 
@@ -171,11 +171,7 @@ def resume(bundle: Bundle, text: str | bytes) -> Acquisition:
     widths = dict(zip(bundle.spec.terms.sources, bundle.spec.widths, strict=True))
     try:
         saved = json.loads(text)
-        if (version := saved["format_version"]) != FORMAT_VERSION:
-            raise InputError(
-                f"The saved case has format version {version}; this release reads version "
-                f"{FORMAT_VERSION}. Upgrade RouteCert."
-            )
+        require_readable(saved["format_version"], FORMAT_VERSION, "A saved case")
         if saved["bundle"] != bundle.hashes:
             raise InputError("The case was started with another bundle. Finish it with that one.")
         received = {name: _block(cells, widths[name]) for name, cells in saved["received"].items()}

@@ -8,6 +8,7 @@ from pathlib import Path
 from routecert import __version__
 from routecert.base.errors import InputError
 from routecert.base.outputs import sha256_of, whole_or_nothing, write_text
+from routecert.base.versions import require_readable
 from routecert.certificate.certificate import Certificate
 from routecert.data.encoding import Encoding
 from routecert.routing.spec import PolicySpec, load_router
@@ -62,15 +63,12 @@ def _read_manifest(folder: Path) -> dict[str, str]:
         raise InputError(f"{folder} is not a bundle: {cause}.")
     try:
         manifest = json.loads(path.read_bytes())
-        version = manifest["format_version"]
-        if version == FORMAT_VERSION:
-            return {part: manifest["files"][part] for part in PARTS}
+        require_readable(manifest["format_version"], FORMAT_VERSION, f"{path}: a bundle")
+        return {part: manifest["files"][part] for part in PARTS}
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged. Copy the whole bundle again.") from error
-    raise InputError(
-        f"{path}: a bundle of format version {version}; this release reads version "
-        f"{FORMAT_VERSION}. Upgrade RouteCert."
-    )
 
 
 def _assemble(policy: Path, encoding: Path, certificate: Path, device: str) -> Bundle:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from routecert.stats.binomial import Flags, Floats, count_from
+from routecert.base.arrays import Flags, Floats
+from routecert.stats.binomial import count_from
 
 REHEARSALS = 256
 MOST_STARTS = 24

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from routecert.base.arrays import Floats, Integers
 from routecert.certificate.records import Cutoff
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.design.smoothing import error_chances
-from routecert.stats.binomial import Floats, Integers
 
 RANKS = 128
 ROWS_TO_SPLIT = 250

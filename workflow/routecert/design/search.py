@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from routecert.base.arrays import Floats, Integers
 from routecert.design.gates import ANSWER, DECLINE, Gates
-from routecert.stats.binomial import Floats, Integers
 
 MOST_SKIPPED = 3
 TRIES, STRIDES, REACH = 128, (8, 8, 4, 4, 4, 2, 2, 1), 20

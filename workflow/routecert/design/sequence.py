@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from routecert.base.arrays import Floats, Integers
 from routecert.certificate.rule import Rule
 from routecert.design.search import Aim, Search
-from routecert.stats.binomial import Floats, Integers
 
 # Steps away from the policy that is best on the design cases: the search's boldness and inflation,
 # and the weight that starts there.

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.sample import Sample
-from routecert.stats.binomial import Flags, Floats, Integers
 
 # The share of a row's own outcome that is kept, in case the model misses something.
 OBSERVED = 0.15

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from routecert.base.arrays import Floats
 from routecert.design.forecast import Forecast
-from routecert.stats.binomial import Floats
 
 _TOKENS = 8
 _SHARES = 2.0 ** -(np.arange(24, -1, -1) / 2)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from routecert.base.errors import InputError
+from routecert.base.versions import require_readable
 
 FORMAT_VERSION = 1
 
@@ -30,12 +31,9 @@ def read_stamp(metadata: Mapping[bytes, bytes] | None, name: str) -> Stamp:
         return Stamp()
     try:
         fields = json.loads(text)
-        version = fields["format_version"]
-        if version == FORMAT_VERSION:
-            return Stamp(fields["policy"], fields["deployable"] is True)
+        require_readable(fields["format_version"], FORMAT_VERSION, f"{name}: a route log")
+        return Stamp(fields["policy"], fields["deployable"] is True)
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name}: its metadata is not that of a route log.") from error
-    raise InputError(
-        f"{name}: a route log of format version {version}; this release reads version "
-        f"{FORMAT_VERSION}. Upgrade RouteCert."
-    )

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
+from routecert.base.arrays import Flags, Integers
 from routecert.certificate.replay import in_sets, replay
 from routecert.certificate.rule import PredictionSets, Rule
 from routecert.certificate.sample import Sample
 from routecert.paper.routes import Routes
-from routecert.stats.binomial import Flags, Integers, upper_bound
+from routecert.stats.binomial import upper_bound
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.data.cases import Cases
 from routecert.paper.variants import Variant
 from routecert.policies.lookahead.assembly import build_policy

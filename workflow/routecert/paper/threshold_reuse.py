@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from routecert.base.arrays import Flags
 from routecert.certificate.cells import CellMap
 from routecert.certificate.replay import single_classes
 from routecert.certificate.rule import PredictionSets, Rule
@@ -13,7 +14,6 @@ from routecert.certificate.sample import Sample, random_part
 from routecert.certification.methods.sets import calibrate_sets
 from routecert.paper.measures import Coverage, Row
 from routecert.paper.routes import Resplit, ended_at
-from routecert.stats.binomial import Flags
 
 
 def coverage_by_routing(

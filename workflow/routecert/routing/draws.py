@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from routecert.routing.state import Mask, State
+from routecert.base.arrays import Flags
+from routecert.routing.state import State
 
 Keys = NDArray[np.uint64]
 
@@ -22,7 +23,7 @@ def fold(keys: Keys, counter: int | NDArray[np.integer[Any]]) -> Keys:
     return np.asarray(mixed ^ (mixed >> 31), dtype=np.uint64)
 
 
-def fold_mask(keys: Keys, masks: Mask) -> Keys:
+def fold_mask(keys: Keys, masks: Flags) -> Keys:
     """Return new keys from each key and its row of a mask (case, source)."""
     for byte in np.packbits(masks, axis=1).T:
         keys = fold(keys, byte)

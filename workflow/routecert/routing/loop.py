@@ -7,28 +7,20 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.data.cases import Cases
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import (
-    COST_DECIMALS,
-    Blocks,
-    Mask,
-    Move,
-    Router,
-    State,
-    case_keys,
-    cost_of,
-)
+from routecert.routing.state import COST_DECIMALS, Blocks, Move, Router, State, case_keys, cost_of
 
 
-def drawn_starts(spec: PolicySpec, keys: NDArray[np.uint64]) -> Mask:
+def drawn_starts(spec: PolicySpec, keys: NDArray[np.uint64]) -> Flags:
     """Return the start that each case's key draws, as (case, source)."""
     starts = np.array(spec.terms.starts())
     return np.asarray(starts[keys % np.uint64(len(starts))])
 
 
 def begin(
-    spec: PolicySpec, keys: NDArray[np.uint64], start: Mask, blocks: Blocks, available: Mask
+    spec: PolicySpec, keys: NDArray[np.uint64], start: Flags, blocks: Blocks, available: Flags
 ) -> State:
     """Return cases that hold what is available of their start, and have paid nothing."""
     nothing = np.zeros_like(start)
@@ -55,7 +47,9 @@ def consult(spec: PolicySpec, router: Router, state: State) -> Move:
     )
 
 
-def receive(spec: PolicySpec, state: State, asked: Mask, blocks: Blocks, available: Mask) -> State:
+def receive(
+    spec: PolicySpec, state: State, asked: Flags, blocks: Blocks, available: Flags
+) -> State:
     """Return the state once the sources asked for have come. One that is unavailable is free."""
     came = asked & available
     return replace(
@@ -70,7 +64,7 @@ def receive(spec: PolicySpec, state: State, asked: Mask, blocks: Blocks, availab
     )
 
 
-def pattern_names(sources: Sequence[str], masks: Mask, empty: str | None = "none") -> pl.Series:
+def pattern_names(sources: Sequence[str], masks: Flags, empty: str | None = "none") -> pl.Series:
     """Name each row of a mask: `a+b` in the study's order, and `empty` for no source."""
     packed = np.ascontiguousarray(np.packbits(masks, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()

@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
-from routecert.base.weights import Arrays, load_weights, save_weights
+from routecert.base.weights import load_weights, save_weights
 from routecert.routing.registry import POLICIES
 from routecert.routing.state import Router
 from routecert.routing.terms import Terms

@@ -8,9 +8,9 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.routing.terms import Terms
 
-Mask = NDArray[np.bool_]
 Blocks = tuple[NDArray[np.float32], ...]
 
 # Sums of costs are rounded, so that 0.1 + 0.2 is within a budget of 0.3.
@@ -23,7 +23,7 @@ def case_keys(seed: int, ids: Iterable[object]) -> NDArray[np.uint64]:
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 
 
-def cost_of(terms: Terms, groups: Mask) -> NDArray[np.float64]:
+def cost_of(terms: Terms, groups: Flags) -> NDArray[np.float64]:
     """Return the cost of each group of sources; the last axis of `groups` is over sources."""
     costs = np.array(list(terms.costs.values()))
     return np.asarray(np.round((groups * costs).sum(axis=-1), COST_DECIMALS))
@@ -44,8 +44,8 @@ class State:
 
     keys: NDArray[np.uint64]
     blocks: Blocks
-    held: Mask
-    unavailable: Mask
+    held: Flags
+    unavailable: Flags
     spent: NDArray[np.float64]
     truth: Blocks | None = None
 
@@ -53,11 +53,11 @@ class State:
         return len(self.keys)
 
     @property
-    def open(self) -> Mask:
+    def open(self) -> Flags:
         """The sources that can still be asked for."""
         return ~(self.held | self.unavailable)
 
-    def affordable(self, terms: Terms, groups: Mask) -> Mask:
+    def affordable(self, terms: Terms, groups: Flags) -> Flags:
         """Return, as (case, group), which groups (group, source) are open and within budget."""
         closed = (~self.open).astype(np.float32) @ groups.T.astype(np.float32) > 0
         if terms.budget is None:
@@ -93,8 +93,8 @@ class Move:
 
     probabilities: NDArray[np.floating[Any]]
     confidence: NDArray[np.floating[Any]]
-    buy: Mask
-    logged: Mask | None = None
+    buy: Flags
+    logged: Flags | None = None
     notes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
@@ -102,7 +102,7 @@ class Move:
         return np.asarray(self.probabilities.argmax(axis=1))
 
     @property
-    def stops(self) -> Mask:
+    def stops(self) -> Flags:
         return np.asarray(~self.buy.any(axis=1))
 
 

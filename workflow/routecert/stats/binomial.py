@@ -4,12 +4,10 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+from routecert.base.arrays import Flags, Floats, Integers
 
 
 def exact(number: float) -> Fraction:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routecert.stats.binomial import Flags, Floats
+from routecert.base.arrays import Flags, Floats
 
 
 class Verdicts(NamedTuple):

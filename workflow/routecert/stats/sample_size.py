@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from routecert.base.arrays import Flags, Integers
 from routecert.base.errors import InputError
-from routecert.stats.binomial import Flags, Integers, most_errors, smallest_certifiable_group
+from routecert.stats.binomial import most_errors, smallest_certifiable_group
 
 MOST_CASES = 10**9
 MOST_CELLS = 1000

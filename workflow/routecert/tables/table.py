@@ -1,6 +1,5 @@
 """A table that remembers where each of its rows came from."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from routecert.base.errors import InputError
+from routecert.base.suggestions import nearest
 
 _LONGEST_QUOTE = 60
 _COLUMNS_LISTED = 12
@@ -74,8 +74,8 @@ class Table:
         found = self.find(name)
         if found is not None:
             return self.frame[found]
-        if nearest := difflib.get_close_matches(name, self.columns, n=1, cutoff=0.7):
-            hint = f"Is it {quoted(nearest[0])}?"
+        if near := nearest(name, self.columns, likeness=0.7):
+            hint = f"Is it {quoted(near)}?"
         else:
             more = ", ..." if len(self.columns) > _COLUMNS_LISTED else ""
             hint = f"It has {', '.join(map(quoted, self.columns[:_COLUMNS_LISTED]))}{more}."

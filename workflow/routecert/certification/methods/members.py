@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from routecert.base.arrays import Floats
 from routecert.certificate.options import Options
 from routecert.certificate.records import FrontierPoint, Hypothesis, MemberRecord
 from routecert.certificate.replay import replay
@@ -12,7 +13,7 @@ from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.certification.methods.outcome import Outcome, declining
 from routecert.stats import multiplicity
-from routecert.stats.binomial import Floats, p_value
+from routecert.stats.binomial import p_value
 from routecert.stats.multiplicity import Verdicts
 
 

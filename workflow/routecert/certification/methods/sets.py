@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from routecert.base.arrays import Floats, Integers
 from routecert.base.errors import InputError
 from routecert.certificate.cells import CellMap
 from routecert.certificate.options import Options
@@ -15,7 +16,7 @@ from routecert.certificate.records import Cutoff, Threshold
 from routecert.certificate.rule import PredictionSets, Rule
 from routecert.certificate.sample import Sample
 from routecert.certification.methods.outcome import Outcome
-from routecert.stats.binomial import Floats, Integers, exact
+from routecert.stats.binomial import exact
 
 
 def conformal_threshold(scores: Floats, alpha: float | Fraction) -> float:

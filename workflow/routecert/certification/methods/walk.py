@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.cells import CellMap
 from routecert.certificate.options import Options
 from routecert.certificate.records import Hypothesis
@@ -16,15 +17,7 @@ from routecert.certificate.sample import Sample, random_part
 from routecert.certification.methods.outcome import Outcome, rule_of
 from routecert.design.forecast import Forecast, forecast
 from routecert.design.starts import share_along_cutoffs, share_among_cells
-from routecert.stats.binomial import (
-    Flags,
-    Floats,
-    Integers,
-    count_from,
-    p_value,
-    running_counts,
-    smallest_certifiable_group,
-)
+from routecert.stats.binomial import count_from, p_value, running_counts, smallest_certifiable_group
 from routecert.stats.multiplicity import Verdicts, relay
 
 # A larger cell walks a grid of design quantiles, which is as good there and much quicker.

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from routecert.base.arrays import Integers
 from routecert.certificate.cells import CellMap
 from routecert.certificate.options import Options
 from routecert.certificate.records import FrontierPoint, Hypothesis
@@ -23,7 +24,7 @@ from routecert.certification.methods.outcome import Outcome, declining
 from routecert.design.gates import Gates
 from routecert.design.search import Aim, Search
 from routecert.design.sequence import Candidate, build_sequence, starts_of_cell
-from routecert.stats.binomial import Integers, p_value, smallest_certifiable_group
+from routecert.stats.binomial import p_value, smallest_certifiable_group
 from routecert.stats.multiplicity import relay
 
 MOST_DESIGN_ROWS = 30_000

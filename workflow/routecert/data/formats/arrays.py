@@ -1,6 +1,5 @@
 """The format `arrays`: an .npz file with one array for each source, cases along the first axis."""
 
-import difflib
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from routecert.base.errors import InputError
+from routecert.base.suggestions import did_you_mean
 from routecert.data.formats.table import roles_of, without_sources
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
@@ -52,7 +52,7 @@ def load_arrays(path: Path, names: Iterable[str]) -> dict[str, NDArray[Any]]:
 
 def _load_array(path: Path, archive: Any, name: str) -> NDArray[Any]:
     if name not in archive:
-        hint = "".join(f' Did you mean "{n}"?' for n in difflib.get_close_matches(name, archive, 1))
+        hint = did_you_mean(name, archive)
         raise InputError(f'{path} has no array "{name}". It has {", ".join(archive)}.{hint}')
     try:
         array = np.asarray(archive[name])

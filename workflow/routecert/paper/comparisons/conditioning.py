@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from routecert.base.arrays import Flags, Integers
 from routecert.certificate.options import CORRECTIONS
 from routecert.certificate.replay import replay
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.paper.measures import AUTO, FEWEST_CASES, POINTWISE, POOLED, Row, measure, summary
 from routecert.paper.routes import TARGETS, Routes, even_masks, in_masks
-from routecert.stats.binomial import Flags, Integers
 
 _SCOPES = {
     "pooled": POOLED,

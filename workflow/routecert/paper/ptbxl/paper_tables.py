@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.paper.ptbxl import outcomes
 from routecert.paper.ptbxl.leads import CLASSES, LEADS_READ, PATTERNS
 from routecert.paper.ptbxl.protocol import (
     COSTS,
     Fold,
-    Mask,
     Protocol,
     last_stage,
     nine_slots,
@@ -76,7 +76,7 @@ def balanced_accuracy(scores: pl.DataFrame) -> pl.DataFrame:
 
 
 def _decisions(
-    fold: Fold, stops: NDArray[np.intp], sure: Mask, slots: pl.DataFrame
+    fold: Fold, stops: NDArray[np.intp], sure: Flags, slots: pl.DataFrame
 ) -> pl.DataFrame:
     """A patient who stops at an uncertified terminal is declined there, and is not sent on."""
     at_stop = np.arange(len(stops)), stops

@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from routecert.base.arrays import Flags, Floats
 from routecert.paper.ptbxl.calibrator import Calibrator
 from routecert.paper.ptbxl.leads import LEADS_READ, PATTERNS
 from routecert.stats.binomial import p_value
@@ -18,20 +19,17 @@ COSTS = (0.1, 1.0, 5.0)
 THRESHOLDS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
 FAMILIES = ("adaptive", "fixed-selective", "fixed-unconditional")
 
-Mask = NDArray[np.bool_]
-Floats = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
 class Fold:
     """A fold's patients, and as (patient, stage) the mean logit of each stage's seeds."""
 
     ids: NDArray[np.int64]
-    mi: Mask
+    mi: Flags
     logits: Floats
 
     @property
-    def wrong(self) -> Mask:
+    def wrong(self) -> Flags:
         return np.asarray((self.logits > 0) != self.mi[:, None])
 
     @classmethod
@@ -55,7 +53,7 @@ class Protocol(BaseModel):
         pairs = zip(self.calibrators, fold.logits.T, strict=True)
         return np.column_stack([calibrator.confidence(logits) for calibrator, logits in pairs])
 
-    def sure(self, fold: Fold) -> Mask:
+    def sure(self, fold: Fold) -> Flags:
         return self.confidence(fold) >= self.threshold
 
 
@@ -75,12 +73,12 @@ def fix_protocol(calibrating: Fold, choosing: Fold) -> Protocol:
     return max(options, key=merit)
 
 
-def last_stage(sure: Mask) -> NDArray[np.intp]:
+def last_stage(sure: Flags) -> NDArray[np.intp]:
     """Return where the adaptive policy stops: the first stage that is sure, or else the last."""
     return np.asarray(np.where(sure.any(axis=1), sure.argmax(axis=1), sure.shape[1] - 1))
 
 
-def first_sure(sure: Mask) -> Mask:
+def first_sure(sure: Flags) -> Flags:
     """Return, as (patient, stage), where the adaptive policy offers its answer."""
     return np.asarray(sure & (sure.cumsum(axis=1) == 1))
 
@@ -110,12 +108,12 @@ def nominal_cutoffs(protocol: Protocol, fold: Fold) -> Floats:
     return cutoffs
 
 
-def nominal_slots(sure: Mask, fold: Fold) -> pl.DataFrame:
+def nominal_slots(sure: Flags, fold: Fold) -> pl.DataFrame:
     """Test the control arm's three terminals as if their cutoffs had been fixed in advance."""
     return _tested({"nominal (not valid)": first_sure(sure)}, fold)
 
 
-def _tested(offers: dict[str, Mask], fold: Fold) -> pl.DataFrame:
+def _tested(offers: dict[str, Flags], fold: Fold) -> pl.DataFrame:
     answered = np.concatenate([offer.sum(axis=0) for offer in offers.values()])
     wrong = np.concatenate([(offer & fold.wrong).sum(axis=0) for offer in offers.values()])
     p_values = np.array([p_value(*counts, ALPHA) for counts in zip(answered, wrong, strict=True)])

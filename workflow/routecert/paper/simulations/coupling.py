@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
+from routecert.base.arrays import Flags
 from routecert.certificate.sample import Sample
 from routecert.paper.measures import mean_by_seed, over_seeds
 from routecert.paper.routes import halvings
 from routecert.paper.threshold_reuse import coverage_by_routing
-from routecert.stats.binomial import Flags, exact
+from routecert.stats.binomial import exact
 
 ALPHA = 0.1
 COUPLINGS = (0.0, 0.1, 0.2, 0.3, 0.5)

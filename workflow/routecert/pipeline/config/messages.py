@@ -1,10 +1,10 @@
 """Turning a failed check of the configuration into one message in the user's own keys."""
 
-import difflib
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from routecert.base.suggestions import did_you_mean
 from routecert.pipeline.config.model import FLAT_PARTS, Config, Study, flat_keys
 
 
@@ -15,9 +15,8 @@ def explain(error: ValidationError) -> str:
     place = _as_written(fault["loc"])
     if fault["type"] == "extra_forbidden":
         known = _keys_at(fault["loc"][:-1])
-        nearest = difflib.get_close_matches(str(fault["loc"][-1]), known, n=1)
-        hint = f"Did you mean {nearest[0]}?" if nearest else f"The keys are {', '.join(known)}."
-        return f"{place} is not a known key. {hint}"
+        hint = did_you_mean(str(fault["loc"][-1]), known) or f" The keys are {', '.join(known)}."
+        return f"{place} is not a known key.{hint}"
     if fault["type"] == "missing" or (fault["input"] is None and place.endswith(".cost")):
         return f"{place} is missing."
     if fault["type"] == "invalid_key" and fault["loc"][2:4] == ("data", "sources"):

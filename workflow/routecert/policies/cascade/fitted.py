@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from routecert.base.weights import Arrays, nest, unnest
+from routecert.base.arrays import Arrays, Flags
+from routecert.base.weights import nest, unnest
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import Mask
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Cascade:
             whole stage when a source is unavailable.
     """
 
-    reads: Mask
+    reads: Flags
     networks: tuple[Network, ...]
     weights: NDArray[np.float64]
     biases: NDArray[np.float64]

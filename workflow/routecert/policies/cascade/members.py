@@ -7,14 +7,14 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays, Flags
 from routecert.policies.networks.xresnet import XResNet1d18
-from routecert.routing.state import Blocks, Mask
+from routecert.routing.state import Blocks
 
 Logits = NDArray[np.float32]
 
 # Takes the blocks of the stage's sources, and which of those each case holds.
-Member = Callable[[Blocks, Mask], Logits]
+Member = Callable[[Blocks, Flags], Logits]
 
 
 def perceptron(inputs: int, width: int, classes: int) -> nn.Sequential:
@@ -28,7 +28,7 @@ def perceptron(inputs: int, width: int, classes: int) -> nn.Sequential:
     )
 
 
-def perceptron_inputs(blocks: Blocks, held: Mask) -> NDArray[np.float32]:
+def perceptron_inputs(blocks: Blocks, held: Flags) -> NDArray[np.float32]:
     """Return the blocks side by side, and a mark for each source that did not come."""
     return np.concatenate([*blocks, ~held], axis=1, dtype=np.float32)
 
@@ -41,7 +41,7 @@ def _load_perceptron(arrays: Arrays, device: torch.device) -> Member:
     network.to(device, torch.float64).eval()
 
     @torch.inference_mode()
-    def member(blocks: Blocks, held: Mask) -> Logits:
+    def member(blocks: Blocks, held: Flags) -> Logits:
         inputs = torch.from_numpy(perceptron_inputs(blocks, held)).to(device, torch.float64)
         return np.asarray(network(inputs).cpu().numpy())
 
@@ -52,7 +52,7 @@ def _load_xresnet(arrays: Arrays, device: torch.device) -> Member:
     """Each block is some leads, one after another. The first output is the second class's logit."""
     network = XResNet1d18.from_arrays(arrays, device)
 
-    def member(blocks: Blocks, held: Mask) -> Logits:
+    def member(blocks: Blocks, held: Flags) -> Logits:
         signals = np.concatenate(blocks, axis=1).reshape(len(held), network.leads, -1)
         logit = network.score(signals)[:, 0]
         return np.column_stack([np.zeros_like(logit), logit])

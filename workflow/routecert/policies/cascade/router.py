@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.cascade.fitted import Cascade
 from routecert.policies.cascade.members import KINDS
 from routecert.policies.networks.devices import choose_device

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-Floats = NDArray[np.float64]
+from routecert.base.arrays import Floats
 
 
 def stack(logits: NDArray[Any], labels: NDArray[np.int64]) -> tuple[Floats, Floats]:

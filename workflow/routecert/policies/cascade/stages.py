@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from routecert.base.arrays import Flags
 from routecert.base.errors import InputError
 from routecert.policies.cascade.settings import CascadeSettings
-from routecert.routing.state import Mask, cost_of
+from routecert.routing.state import cost_of
 from routecert.routing.terms import Terms
 
 
-def stage_sources(settings: CascadeSettings, terms: Terms) -> Mask:
+def stage_sources(settings: CascadeSettings, terms: Terms) -> Flags:
     """Return, as (stage, source), all that each stage reads: its own sources and earlier ones."""
     free = tuple(name for name, cost in terms.costs.items() if cost == 0)
     paid = [(name,) for name in terms.sources if name not in free]
@@ -24,7 +25,7 @@ def stage_sources(settings: CascadeSettings, terms: Terms) -> Mask:
                 f'cascade.stages names "{name}" twice. List only what each stage adds.'
             )
     adds = np.array([[name in (*stage, *free) for name in terms.sources] for stage in stages])
-    reads: Mask = np.logical_or.accumulate(adds)
+    reads: Flags = np.logical_or.accumulate(adds)
     if terms.budget is None:
         return reads
     # A case that starts with a source does not pay for it, and so can get further.

@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from routecert.base.arrays import Arrays, Flags
 from routecert.base.errors import InputError
 from routecert.base.progress import track
-from routecert.base.weights import Arrays
 from routecert.data.cases import Cases
 from routecert.policies.cascade.fitted import Cascade, Network
 from routecert.policies.cascade.members import Logits, perceptron, perceptron_inputs
 from routecert.policies.cascade.settings import CascadeSettings
 from routecert.policies.cascade.stacking import stack
-from routecert.routing.state import Mask
 
 _BATCH = 128
 _LEARNING_RATE = 3e-3
@@ -27,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def fit_cascade(
-    train: Cases, reads: Mask, settings: CascadeSettings, seed: int, device: torch.device
+    train: Cases, reads: Flags, settings: CascadeSettings, seed: int, device: torch.device
 ) -> Cascade:
     """Fit an ensemble for each stage, and weigh it against the earlier stages' ensembles.
 
@@ -69,7 +68,7 @@ def _parts(train: Cases, count: int, seed: int) -> NDArray[np.intp]:
 
 
 def _fit_member(
-    inputs: Tensor, labels: Tensor, left_out: Mask, classes: int, settings: CascadeSettings
+    inputs: Tensor, labels: Tensor, left_out: Flags, classes: int, settings: CascadeSettings
 ) -> tuple[Arrays, Logits]:
     """Return the weights that do best on the cases left out, and their logits for those cases."""
     network = perceptron(inputs.shape[1], settings.width, classes).to(inputs.device)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from routecert.base.weights import Arrays, nest, unnest
-from routecert.policies.learned.features import Expansion, Floats
-from routecert.routing.state import Blocks, Mask
+from routecert.base.arrays import Arrays, Flags, Reals
+from routecert.base.weights import nest, unnest
+from routecert.policies.learned.features import Expansion
+from routecert.routing.state import Blocks
 
 _NEWTON_STEPS = 8
 
@@ -25,15 +26,15 @@ class Layers:
         second, last: Shape (network, unit, unit or class). Biases are (network, 1, unit or class).
     """
 
-    first: Floats
-    presence: Floats
-    first_bias: Floats
-    second: Floats
-    second_bias: Floats
-    last: Floats
-    last_bias: Floats
+    first: Reals
+    presence: Reals
+    first_bias: Reals
+    second: Reals
+    second_bias: Reals
+    last: Reals
+    last_bias: Reals
 
-    def logits(self, sums: Floats, network: int) -> Floats:
+    def logits(self, sums: Reals, network: int) -> Reals:
         """Return one network's logits from the sum of what the held sources send to it."""
         hidden = np.maximum(sums + self.first_bias[network], 0) @ self.second[network]
         hidden += self.second_bias[network]
@@ -54,7 +55,7 @@ class Classifier:
         first = sum(len(expansion.columns) for expansion in self.expansions[:source])
         return slice(first, first + len(self.expansions[source].columns))
 
-    def predict(self, blocks: Blocks, held: Mask, sharpness: Floats) -> tuple[Floats, Floats]:
+    def predict(self, blocks: Blocks, held: Flags, sharpness: Reals) -> tuple[Reals, Reals]:
         """Return the networks' mean probabilities, and a short summary of the held sources.
 
         Each case's logits are multiplied by its `sharpness`, the inverse of a temperature.
@@ -88,7 +89,7 @@ class Classifier:
         return cls([Expansion(**unnest(f"source_{index}", arrays)) for index in sources], layers)
 
 
-def calibrating_factor(logits: Floats, labels: NDArray[np.int64]) -> float:
+def calibrating_factor(logits: Reals, labels: NDArray[np.int64]) -> float:
     """Return the factor on (case, class) logits with the least log loss, by Newton's method.
 
     A weak pull towards 1 keeps it finite where no case is wrong.

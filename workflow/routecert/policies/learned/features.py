@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-Floats = NDArray[np.floating[Any]]
+from routecert.base.arrays import Reals
 
 _LARGEST_SCORE = 5.0
 _RAMPS_IN_ALL = 576
@@ -29,20 +29,20 @@ class Expansion:
     """
 
     columns: NDArray[np.int64]
-    low: Floats
-    high: Floats
-    centre: Floats
-    gain: Floats
-    axes: Floats
+    low: Reals
+    high: Reals
+    centre: Reals
+    gain: Reals
+    axes: Reals
 
-    def __call__(self, block: Floats) -> Floats:
+    def __call__(self, block: Reals) -> Reals:
         inputs = np.clip(block[:, self.columns], self.low, self.high)
         inputs -= self.centre
         inputs *= self.gain
         return inputs
 
     @classmethod
-    def fit(cls, block: Floats, labels: NDArray[np.int64], sources: int) -> Self:
+    def fit(cls, block: Reals, labels: NDArray[np.int64], sources: int) -> Self:
         """Fit to the training cases that have the source, which is one of so many `sources`."""
         if not len(block):
             block, labels = np.zeros((1, block.shape[1])), np.zeros(1, np.int64)
@@ -61,7 +61,7 @@ class Expansion:
 
 
 def _ramps(
-    block: Floats, labels: NDArray[np.int64], most: int
+    block: Reals, labels: NDArray[np.int64], most: int
 ) -> Sequence[tuple[int, float, float]]:
     ordered = np.sort(block, axis=0)
     graded = np.flatnonzero((ordered[1:] > ordered[:-1]).sum(axis=0) > 1).tolist()
@@ -81,7 +81,7 @@ def _ramps(
     return ramps
 
 
-def _steps(values: Floats, labels: NDArray[np.int64], depth: int) -> list[float]:
+def _steps(values: Reals, labels: NDArray[np.int64], depth: int) -> list[float]:
     """Return the sorted values on both sides of each split that plainly separates classes."""
     cuts = np.flatnonzero(values[1:] > values[:-1])
     if not depth or not len(cuts):
@@ -95,12 +95,12 @@ def _steps(values: Floats, labels: NDArray[np.int64], depth: int) -> list[float]
     return [*below, values[cut - 1], values[cut], *_steps(values[cut:], labels[cut:], depth - 1)]
 
 
-def _entropy(counts: NDArray[np.int64]) -> Floats:
+def _entropy(counts: NDArray[np.int64]) -> Reals:
     total = counts.sum(axis=-1)
     return np.asarray(xlogy(total, total) - xlogy(counts, counts).sum(axis=-1))
 
 
-def _axes(inputs: Floats) -> Floats:
+def _axes(inputs: Reals) -> Reals:
     """Return leading principal axes by subspace iteration, which stays cheap on embeddings."""
     width = min(_SUMMARY_WIDTH, inputs.shape[1])
     axes = np.random.default_rng(0).normal(size=(inputs.shape[1], width))

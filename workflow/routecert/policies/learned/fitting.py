@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from routecert.base.arrays import Arrays, Flags
 from routecert.base.errors import InputError
-from routecert.base.weights import Arrays, nest
+from routecert.base.weights import nest
 from routecert.data.cases import Cases
 from routecert.policies.learned import training
 from routecert.policies.learned.classifier import Classifier
@@ -17,7 +18,6 @@ from routecert.policies.learned.search import Search
 from routecert.policies.learned.settings import LearnedSettings
 from routecert.policies.learned.values import Endings
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import Mask
 from routecert.routing.terms import Terms
 
 # Little noise keeps a threshold sharp; much noise carries over better to new subjects.
@@ -54,7 +54,7 @@ def fit_router(
         cases = HeldOut(classifier, terms, splits, networks, start_of)
         return Search(cases, settings, calibration_cases)
 
-    def draw_any(rng: np.random.Generator, count: int) -> Mask:
+    def draw_any(rng: np.random.Generator, count: int) -> Flags:
         bought = rng.random((count, starts.shape[1])) < rng.random((count, 1))
         return np.asarray(_draw(starts, rng, count) | bought)
 
@@ -96,7 +96,7 @@ def fit_router(
     return spec, nest("classifier", classifier.to_arrays()) | nest("menu", vars(menu))
 
 
-def _draw(masks: Mask, rng: np.random.Generator, count: int) -> Mask:
+def _draw(masks: Flags, rng: np.random.Generator, count: int) -> Flags:
     return masks[rng.integers(len(masks), size=count)]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from routecert.policies.learned.features import Floats
+from routecert.base.arrays import Reals
 
 CAPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)
 
@@ -16,8 +16,8 @@ _CASES_FOR_HALF_WEIGHT = 20
 
 
 def answered_shares(
-    patterns: Floats, confidence: Floats, error: Floats, calibration_cases: int
-) -> Floats:
+    patterns: Reals, confidence: Reals, error: Reals, calibration_cases: int
+) -> Reals:
     """Return the share expected to be answered at each of `CAPS`, with all patterns tested at once.
 
     Each pattern may keep its surest cases. The chance that such a group passes a binomial test
@@ -38,7 +38,7 @@ def answered_shares(
     return np.asarray((answered * np.diff(kept, prepend=0)).sum(axis=(1, 2)) / len(patterns))
 
 
-def balanced_accuracy(error: Floats, labels: NDArray[np.int64]) -> float:
+def balanced_accuracy(error: Reals, labels: NDArray[np.int64]) -> float:
     """Return the accuracy with classes weighed alike, so that a rare one is worth buying for."""
     weights = 1 / (np.bincount(labels)[labels] + _CASES_FOR_HALF_WEIGHT)
     return float(1 - np.average(error, weights=weights))

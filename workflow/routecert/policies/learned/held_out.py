@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from routecert.base.arrays import Flags, Reals
 from routecert.data.cases import Cases
 from routecert.policies.learned.classifier import Classifier, calibrating_factor
-from routecert.policies.learned.features import Floats
 from routecert.policies.learned.menu import value_terms
-from routecert.routing.state import Mask, cost_of
+from routecert.routing.state import cost_of
 from routecert.routing.terms import Terms
 
 Basket = frozenset[int]
@@ -26,14 +26,14 @@ class Outcome:
         error: The mean of the error made and the error expected, which is steadier than either.
     """
 
-    asked: Mask
-    held: Mask
-    spent: Floats
-    patterns: Floats
-    probabilities: Floats
-    confidence: Floats
-    error: Floats
-    log_loss: Floats
+    asked: Flags
+    held: Flags
+    spent: Reals
+    patterns: Reals
+    probabilities: Reals
+    confidence: Reals
+    error: Reals
+    log_loss: Reals
     sharpness: float
 
 
@@ -68,7 +68,7 @@ class HeldOut:
         self._rows = [np.flatnonzero(networks == index) for index in range(classifier.networks)]
         self._codes = np.random.default_rng(0).integers(2**40, size=len(terms.costs)).astype(float)
         self._from_start = [np.zeros((len(rows), 1), np.float32) for rows in self._rows]
-        self._if_bought: list[list[Floats]] = []
+        self._if_bought: list[list[Reals]] = []
         self._summaries = []
         for source, expansion in enumerate(classifier.expansions):
             inputs = expansion(np.vstack([cases.blocks[source] for cases in splits]))
@@ -86,10 +86,10 @@ class HeldOut:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def mask(self, basket: Basket) -> Mask:
+    def mask(self, basket: Basket) -> Flags:
         return np.array([source in basket for source in range(len(self.terms.costs))])
 
-    def value_terms(self, basket: Basket) -> tuple[Floats, Floats]:
+    def value_terms(self, basket: Basket) -> tuple[Reals, Reals]:
         outcome = self.outcome(basket)
         summary = np.hstack(
             [each * outcome.held[:, [at]] for at, each in enumerate(self._summaries)]

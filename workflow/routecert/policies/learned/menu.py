@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from routecert.policies.learned.features import Floats
-from routecert.routing.state import COST_DECIMALS, Mask, cost_of
+from routecert.base.arrays import Flags, Reals
+from routecert.routing.state import COST_DECIMALS, cost_of
 from routecert.routing.terms import Terms
 
 
@@ -22,13 +22,13 @@ class Menu:
             to expect from going on to each larger basket, or from stopping (the basket itself).
     """
 
-    baskets: Mask
-    stops: Mask
-    sharpness: Floats
-    values: Floats
+    baskets: Flags
+    stops: Flags
+    sharpness: Reals
+    values: Reals
 
 
-def locate(baskets: Mask, starts: Mask, asked: Mask) -> NDArray[np.intp]:
+def locate(baskets: Flags, starts: Flags, asked: Flags) -> NDArray[np.intp]:
     """Return each case's basket: the last that, with some start, is what the case asked for."""
     patterns = (baskets[:, None] | starts).reshape(-1, baskets.shape[1])
     agreement = np.where(asked, 1.0, -1.0) @ np.where(patterns, 1.0, -1.0).T
@@ -36,7 +36,9 @@ def locate(baskets: Mask, starts: Mask, asked: Mask) -> NDArray[np.intp]:
     return np.asarray(((agreement == baskets.shape[1]) * numbers).max(axis=1))
 
 
-def options(terms: Terms, baskets: Mask, stops: Mask, at: int, asked: Mask, spent: Floats) -> Mask:
+def options(
+    terms: Terms, baskets: Flags, stops: Flags, at: int, asked: Flags, spent: Reals
+) -> Flags:
     """Return, as (case, basket), where cases may go from one basket. To stay is to stop."""
     allowed = np.zeros((len(asked), len(baskets)), bool)
     for index in np.flatnonzero((baskets >= baskets[at]).all(axis=1)):
@@ -49,8 +51,8 @@ def options(terms: Terms, baskets: Mask, stops: Mask, at: int, asked: Mask, spen
 
 
 def value_terms(
-    probabilities: Floats, summary: Floats, asked: Mask, held: Mask
-) -> tuple[Floats, Floats]:
+    probabilities: Reals, summary: Reals, asked: Flags, held: Flags
+) -> tuple[Reals, Reals]:
     """Return what values are linear in: terms that always count, and terms that seldom do.
 
     There is little to gain where the risk is low, so most terms are multiples of the risk.

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from routecert.base.weights import Arrays, unnest
+from routecert.base.arrays import Arrays, Flags
+from routecert.base.weights import unnest
 from routecert.policies.learned.classifier import Classifier
 from routecert.policies.learned.menu import Menu, locate, options, value_terms
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import Mask, Move, State
+from routecert.routing.state import Move, State
 from routecert.routing.terms import Terms
 
 # Values that differ by rounding error alone must tie, whatever the batch.
@@ -18,7 +19,7 @@ _VALUE_DECIMALS = 8
 @dataclass(frozen=True)
 class LearnedRouter:
     terms: Terms
-    starts: Mask
+    starts: Flags
     classifier: Classifier
     menu: Menu
 

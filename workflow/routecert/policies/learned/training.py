@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from routecert.base.arrays import Flags
 from routecert.base.progress import track
 from routecert.data.cases import Cases
 from routecert.policies.learned.classifier import Classifier, Layers, calibrating_factor
 from routecert.policies.learned.features import Expansion
-from routecert.routing.state import Mask
 
-DrawPatterns = Callable[[np.random.Generator, int], Mask]
+DrawPatterns = Callable[[np.random.Generator, int], Flags]
 
 _BATCH = 128
 _CHECKS = 10
@@ -37,7 +37,7 @@ class Course:
         seed: Courses with one seed see the same batches and are checked on the same cases.
     """
 
-    sources: Mask
+    sources: Flags
     draw: DrawPatterns
     steps: int
     rate: float
@@ -117,7 +117,7 @@ class _Networks:
     def tensor(self, array: NDArray[np.generic]) -> Tensor:
         return torch.as_tensor(np.ascontiguousarray(array), device=self._device)
 
-    def logits(self, cases: NDArray[np.intp], patterns: Mask, noisy: bool) -> Tensor:
+    def logits(self, cases: NDArray[np.intp], patterns: Flags, noisy: bool) -> Tensor:
         """Return (network, class, case) logits; each network has its own row of `cases`."""
         weights = self.weights
         held = self.tensor(

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from routecert.policies.learned.features import Floats
+from routecert.base.arrays import Reals
 from routecert.policies.learned.held_out import Basket, HeldOut
 from routecert.policies.learned.menu import Menu, locate, options
 
@@ -23,16 +23,16 @@ class Endings:
     """Where a menu leaves each held-out case. The fields are those of `Outcome`."""
 
     baskets: NDArray[np.intp]
-    patterns: Floats
-    confidence: Floats
-    error: Floats
-    spent: Floats
+    patterns: Reals
+    confidence: Reals
+    error: Reals
+    spent: Reals
 
 
 class Ridge:
     """Weighted ridge regressions on fixed terms, fitted to the first `training` cases."""
 
-    def __init__(self, main: Floats, minor: Floats, weights: Floats, training: int) -> None:
+    def __init__(self, main: Reals, minor: Reals, weights: Reals, training: int) -> None:
         terms = np.hstack([main, minor])
         spread = terms[:training].std(axis=0)
         spread[0] = 1
@@ -50,7 +50,7 @@ class Ridge:
             leverage = np.einsum("ij,ij->i", self._terms[:training] @ inverse, weighted)
             self._fits.append((inverse, leverage[:, None]))
 
-    def fit(self, targets: Floats) -> tuple[Floats, Floats]:
+    def fit(self, targets: Reals) -> tuple[Reals, Reals]:
         """Return coefficients and predictions. A training case's prediction leaves it out."""
         known = targets[: len(self._weights)]
         moments = self._terms[: len(known)].T @ (known * self._weights[:, None])
@@ -96,7 +96,7 @@ class Induction:
             here = outcomes[at]
             allowed = options(cases.terms, baskets, may_stop, at, here.asked, here.spent)
             moves = np.flatnonzero(allowed.any(axis=0))
-            expected: Floats = np.zeros((len(cases), len(moves)))
+            expected: Reals = np.zeros((len(cases), len(moves)))
             if len(moves) > 1:
                 # What is spent already is the same for every move, and need not be predicted.
                 ahead = losses[ends[moves], everyone] - price * here.spent / cases.full_cost

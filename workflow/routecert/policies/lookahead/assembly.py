@@ -4,8 +4,9 @@ from importlib import import_module
 from math import comb
 from pathlib import Path
 
+from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
-from routecert.base.weights import Arrays, load_weights, nest
+from routecert.base.weights import load_weights, nest
 from routecert.data.cases import Cases
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.settings import LookAheadSettings

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 from torch import Tensor
 
+from routecert.base.arrays import Flags
 from routecert.policies.lookahead.completion import Belief
 from routecert.routing.draws import Keys, fold, fold_mask, normals, state_keys, uniforms
-from routecert.routing.state import Mask, State
+from routecert.routing.state import State
 
 # Each use of a key has a counter of its own, so that no two uses share a draw.
 _INNER, _OUTER, _CLASS, _LATENT, _NOISE, _IMAGINED = range(6)
@@ -45,7 +46,7 @@ def inner_draws(state: State, count: int) -> Draws:
     return Draws(fold(fold(state_keys(state), _INNER)[:, None], numbers), numbers, count)
 
 
-def outer_draws(state: State, groups: Mask, numbers: NDArray[np.intp], count: int) -> Draws:
+def outer_draws(state: State, groups: Flags, numbers: NDArray[np.intp], count: int) -> Draws:
     """Return the draws of each state's candidate group, independent of any other group's."""
     keys = fold_mask(fold(state_keys(state), _OUTER), groups)
     return Draws(fold(keys[:, None], numbers), numbers, count)

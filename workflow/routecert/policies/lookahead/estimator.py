@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 from torch import Tensor
 
-from routecert.base.weights import Arrays, unnest
+from routecert.base.arrays import Arrays, Flags
+from routecert.base.weights import unnest
 from routecert.data.cases import Cases
 from routecert.policies.lookahead.completion import Belief, MaskedCVAE
 from routecert.policies.lookahead.completions import Draws, draw_latents, inner_draws, outer_draws
@@ -20,7 +21,7 @@ from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.policies.networks.devices import choose_device
 from routecert.policies.networks.tiles import in_tiles, packed
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import COST_DECIMALS, Mask, Move, State, case_keys, cost_of
+from routecert.routing.state import COST_DECIMALS, Move, State, case_keys, cost_of
 
 # Work is done in chunks of about so many float32 values, which bounds memory for any batch.
 _VALUES_IN_A_CHUNK = 2**23
@@ -91,7 +92,9 @@ class LookAhead:
         return Latent(mean, log_variance, softmax(logits, axis=1) if logits.shape[1] > 1 else None)
 
     @torch.inference_mode()
-    def imagine(self, state: State, groups: Mask, numbers: NDArray[np.intp] | None = None) -> State:
+    def imagine(
+        self, state: State, groups: Flags, numbers: NDArray[np.intp] | None = None
+    ) -> State:
         """Return the states that could follow if each case bought its group, case by case.
 
         Args:
@@ -120,7 +123,7 @@ class LookAhead:
         return replace(after, keys=draws.imagined_keys, held=after.held | bought, spent=spent)
 
     def expected(
-        self, state: State, groups: Mask, allowed: Mask, measure: Measure
+        self, state: State, groups: Flags, allowed: Flags, measure: Measure
     ) -> NDArray[np.float64]:
         """Return the mean of a measure after each purchase, as (case, group); NaN if not allowed.
 
@@ -139,7 +142,7 @@ class LookAhead:
             means[cases, candidates] = values.reshape(len(cases), -1).mean(axis=1)
         return means
 
-    def move(self, posteriors: Posteriors, buy: Mask) -> Move:
+    def move(self, posteriors: Posteriors, buy: Flags) -> Move:
         return move_from(self.spec, posteriors, buy)
 
     @torch.inference_mode()
@@ -185,7 +188,7 @@ class LookAhead:
         latents = draw_latents(self._believe(state), draws, self.settings.spread)
         return in_tiles(self.completion.hidden, tile, *latents)
 
-    def _decode(self, hidden: Tensor, draws: Draws, source: int, rows: Mask, tile: int) -> Tensor:
+    def _decode(self, hidden: Tensor, draws: Draws, source: int, rows: Flags, tile: int) -> Tensor:
         if not rows.all():
             hidden = hidden.index_select(0, self.reference.tensor(np.flatnonzero(rows)))
         block = in_tiles(self.completion.decoders[source], tile, hidden)
@@ -203,14 +206,14 @@ def shared_models(spec: PolicySpec, arrays: Arrays) -> tuple[FusionTransformer, 
     )
 
 
-def residual_sets(posteriors: Posteriors) -> Mask:
+def residual_sets(posteriors: Posteriors) -> Flags:
     """Return, as (case, class), the answers that the reference gives to some completion."""
     sets = np.zeros((len(posteriors), posteriors.shape[2]), bool)
     np.put_along_axis(sets, posteriors.argmax(axis=2), True, axis=1)
     return sets
 
 
-def move_from(spec: PolicySpec, posteriors: Posteriors, buy: Mask) -> Move:
+def move_from(spec: PolicySpec, posteriors: Posteriors, buy: Flags) -> Move:
     """Return the move that answers from the mean over completions, and logs the residual set."""
     probabilities = posteriors.mean(axis=1, dtype=np.float64)
     sets = residual_sets(posteriors)
@@ -223,7 +226,7 @@ def move_from(spec: PolicySpec, posteriors: Posteriors, buy: Mask) -> Move:
     )
 
 
-def holding(cases: Cases, held: Mask | None = None) -> State:
+def holding(cases: Cases, held: Flags | None = None) -> State:
     """Return cases that have asked for these sources (by default all) and have paid nothing."""
     asked = np.broadcast_to(True if held is None else held, cases.available.shape)
     came = asked & cases.available

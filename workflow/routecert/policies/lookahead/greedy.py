@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.policies.lookahead.estimator import LookAhead, Measure, residual_sets
 from routecert.policies.lookahead.search import prices_of
-from routecert.routing.state import Mask, Move, State
+from routecert.routing.state import Move, State
 
 # A number for each case and source, of which only the allowed ones are read. Higher is better.
-Score = Callable[[LookAhead, State, Mask], NDArray[Any]]
+Score = Callable[[LookAhead, State, Flags], NDArray[Any]]
 # Given the present states, what each state that could follow them has gained.
 Reward = Callable[[LookAhead, State], Measure]
 
@@ -36,12 +37,12 @@ class Greedy:
         return self.look.move(posteriors, buy)
 
 
-def single_sources(state: State) -> Mask:
+def single_sources(state: State) -> Flags:
     """Return each source as a group of its own."""
     return np.eye(state.held.shape[1], dtype=bool)
 
 
-def best_source(scores: NDArray[Any], allowed: Mask) -> Mask:
+def best_source(scores: NDArray[Any], allowed: Flags) -> Flags:
     """Mark each case's allowed source with the highest score, and the first of equal ones."""
     best = np.where(allowed, scores, -np.inf).argmax(axis=1)
     return np.asarray(allowed & (np.arange(allowed.shape[1]) == best[:, None]))
@@ -50,7 +51,7 @@ def best_source(scores: NDArray[Any], allowed: Mask) -> Mask:
 def per_cost(reward: Reward) -> Score:
     """Score a source by its mean reward over the look-ahead's draws, for each unit of its cost."""
 
-    def score(look: LookAhead, state: State, allowed: Mask) -> NDArray[np.float64]:
+    def score(look: LookAhead, state: State, allowed: Flags) -> NDArray[np.float64]:
         singles = single_sources(state)
         gains = look.expected(state, singles, allowed, reward(look, state))
         prices = prices_of(look.spec.terms, singles)

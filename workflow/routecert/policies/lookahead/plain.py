@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays, Flags
 from routecert.policies.lookahead.completions import Draws, draw_latents, inner_draws, outer_draws
 from routecert.policies.lookahead.estimator import Posteriors, move_from, shared_models
 from routecert.policies.lookahead.search import groups_of, prices_of
 from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import Mask, Move, State
+from routecert.routing.state import Move, State
 
 
 class PlainCoalition:
@@ -41,9 +41,9 @@ class PlainCoalition:
             buy[row] = self._choose(case, _residual_size(posteriors[-1][0]))
         return move_from(self.spec, np.concatenate(posteriors), buy)
 
-    def _choose(self, case: State, size: int) -> Mask:
+    def _choose(self, case: State, size: int) -> Flags:
         terms = self.spec.terms
-        choice: Mask = np.zeros_like(case.held[0])
+        choice: Flags = np.zeros_like(case.held[0])
         best = 0.0
         for sizes in ([1], range(2, self.settings.max_group + 1)):
             if size == 1 or choice.any():
@@ -56,7 +56,7 @@ class PlainCoalition:
                     choice, best = group, float(score)
         return choice
 
-    def _imagine(self, case: State, group: Mask) -> State:
+    def _imagine(self, case: State, group: Flags) -> State:
         count = self.settings.outer_draws if case.truth is None else 1
         draws = outer_draws(case, group, np.arange(count), count)
         values = case.truth or [block.numpy() for block in self._complete(case, draws)]

@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.policies.lookahead.estimator import LookAhead, residual_sets
-from routecert.routing.state import COST_DECIMALS, Mask, Move, State, cost_of
+from routecert.routing.state import COST_DECIMALS, Move, State, cost_of
 from routecert.routing.terms import Terms
 
 # The search holds a few numbers for each case, group and outer draw, and for so many at once.
@@ -27,7 +28,7 @@ class BestGroup:
         return self.look.move(posteriors, best_group(self.look, state, sizes, self._groups))
 
 
-def groups_of(terms: Terms, sizes: Iterable[int]) -> Mask:
+def groups_of(terms: Terms, sizes: Iterable[int]) -> Flags:
     """Return all groups of priced sources of these sizes, as (group, source), in study order."""
     priced = [source for source, cost in enumerate(terms.costs.values()) if cost > 0]
     members = [group for size in sizes for group in combinations(priced, size)]
@@ -37,12 +38,12 @@ def groups_of(terms: Terms, sizes: Iterable[int]) -> Mask:
     return groups
 
 
-def prices_of(terms: Terms, groups: Mask) -> NDArray[np.float64]:
+def prices_of(terms: Terms, groups: Flags) -> NDArray[np.float64]:
     """Return the costs that gains are divided by, which rounding must not have made zero."""
     return np.maximum(cost_of(terms, groups), 10.0**-COST_DECIMALS)
 
 
-def best_group(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Mask) -> Mask:
+def best_group(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Flags) -> Flags:
     """Return, as (case, source), the affordable group with the best positive gain per cost.
 
     The gain is the mean fall in the size of the residual set, from `sizes`, over the outer draws.
@@ -57,7 +58,7 @@ def best_group(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: 
     return buy
 
 
-def _search(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Mask) -> Mask:
+def _search(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Flags) -> Flags:
     """Search best first, on a bound that takes every draw not yet made to leave one answer.
 
     A draw can only lower its group's bound, and after the last one the bound is the score. So once

@@ -8,8 +8,8 @@ import torch
 from pydantic import BaseModel, ConfigDict
 from torch import nn
 
+from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
-from routecert.base.weights import Arrays
 from routecert.data.cases import Cases
 from routecert.policies.networks.training import seeded
 

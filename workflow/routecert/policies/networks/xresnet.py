@@ -9,7 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from routecert.base.weights import Arrays, load_weights, save_weights
+from routecert.base.arrays import Arrays
+from routecert.base.weights import load_weights, save_weights
 
 CROP = 250
 _WINDOWS = 5

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays, Flags
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.greedy import Greedy
 from routecert.routing.spec import PolicySpec
-from routecert.routing.state import Mask, Router, State
+from routecert.routing.state import Router, State
 
 
-def cheapness(look: LookAhead, state: State, allowed: Mask) -> NDArray[np.float64]:
+def cheapness(look: LookAhead, state: State, allowed: Flags) -> NDArray[np.float64]:
     return np.broadcast_to(-np.array(list(look.spec.terms.costs.values())), allowed.shape)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead, residual_sets
 from routecert.policies.lookahead.search import best_group, groups_of
 from routecert.routing.spec import PolicySpec

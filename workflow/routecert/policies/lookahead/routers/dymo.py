@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, softmax
 
-from routecert.base.weights import Arrays, unnest
+from routecert.base.arrays import Arrays, Floats
+from routecert.base.weights import unnest
 from routecert.data.cases import Cases
 from routecert.policies.lookahead.estimator import LookAhead, Measure, holding
 from routecert.policies.lookahead.greedy import Greedy, per_cost
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import Router, State
-
-Floats = NDArray[np.float64]
 
 _TEMPERATURE = 0.1
 _TINY = 1e-6

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import rel_entr
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import Latent, LookAhead, Measure
 from routecert.policies.lookahead.greedy import Greedy, per_cost
 from routecert.routing.spec import PolicySpec

@@ -1,6 +1,6 @@
 """A control: buy every source that the budget allows."""
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.greedy import best_source, single_sources
 from routecert.policies.lookahead.routers.cheapest_first import cheapness

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.greedy import Greedy, per_cost, rise_in
 from routecert.routing.spec import PolicySpec

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.greedy import Greedy, per_cost, rise_in
 from routecert.routing.spec import PolicySpec

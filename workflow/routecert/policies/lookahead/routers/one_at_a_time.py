@@ -1,6 +1,6 @@
 """The cost-aware policy that buys single sources, and stops as soon as none is expected to help."""
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.search import BestGroup
 from routecert.routing.spec import PolicySpec

@@ -3,7 +3,7 @@
 Pairs compete with single sources at every step, where the coalition asks them last.
 """
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.search import BestGroup
 from routecert.routing.spec import PolicySpec

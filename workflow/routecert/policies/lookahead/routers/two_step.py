@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from routecert.base.weights import Arrays
+from routecert.base.arrays import Arrays
 from routecert.policies.lookahead.estimator import LookAhead
 from routecert.policies.lookahead.greedy import best_source, residual_gain
 from routecert.policies.lookahead.search import BestGroup
