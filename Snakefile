@@ -1,17 +1,13 @@
 # RouteCert: data -> train -> route -> certify -> report. The targets are in docs/workflow.md.
 
-from copy import deepcopy
 from pathlib import Path
 
 from snakemake.utils import min_version
 
 min_version("9.27")
 
-# At this point `config` holds only what the user gave with --configfile and --config.
-USER_CONFIG = deepcopy(config)
-
-
-configfile: Path(workflow.basedir, "config.yaml")
+# Not `workflow.basedir`, which is the host's folder when this file is a module.
+HOME = Path(workflow.snakefile).absolute().parent
 
 
 include: "rules/setup.smk"
@@ -22,13 +18,16 @@ include: "rules/route.smk"
 include: "rules/certify.smk"
 include: "rules/report.smk"
 include: "rules/cascade.smk"
-include: "rules/ptbxl.smk"
-include: "rules/compare_lookups.smk"
-include: "rules/compare.smk"
-include: "rules/simulate.smk"
+
+
+if HAS_PAPER:
+
+    include: "rules/paper/ptbxl.smk"
+    include: "rules/paper/compare.smk"
+    include: "rules/paper/simulate.smk"
 
 
 rule all:
-    default_target: True
+    """The report and the bundle of each study in `run`."""
     input:
         [results_of(name) for name in CONFIG.run],

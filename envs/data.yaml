@@ -1,10 +1,10 @@
 # Written by `make lock`.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
+  - conda-ecosystem-user-package-isolation
   - pip:
       - aiohappyeyeballs==2.7.1
       - aiohttp==3.14.5

@@ -10,6 +10,8 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 
+# Without the isolation, pip would skip each package that the user's own site-packages holds.
+_FROM_CONDA = ("python=3.11", "pip", "conda-ecosystem-user-package-isolation")
 _EVERY_STAGE = ("numpy", "polars", "pyarrow", "pydantic")
 _TABLES = ("charset-normalizer", "fastexcel")
 # What the stages of each kind import. A test holds these lists against the code.
@@ -46,8 +48,8 @@ def main() -> None:
     heading = "# Written by `make lock`."
     (ROOT / "requirements.lock").write_text("\n".join([heading, *pins(everything)]) + "\n")
     for name, requirements in ENVIRONMENTS.items():
-        lines = [heading, "channels:", "  - conda-forge", "  - nodefaults", "dependencies:"]
-        lines += ["  - python=3.11", "  - pip", "  - pip:"]
+        lines = [heading, "channels:", "  - conda-forge", "dependencies:"]
+        lines += [f"  - {package}" for package in _FROM_CONDA] + ["  - pip:"]
         lines += [f"      - {pin}" for pin in pins(requirements)]
         (ROOT / "envs" / f"{name}.yaml").write_text("\n".join(lines) + "\n")
 

@@ -1,16 +1,16 @@
-# The stage cascade, for any study of feature blocks. The ECG study brings its own networks.
+# The stage cascade, for any study of feature blocks.
 
 
 rule fit_cascade:
     """Fit an ensemble for each stage, and weigh it against those of the earlier stages."""
     input:
-        "results/{study}/data/train.parquet",
+        "<results>/{study}/data/train.parquet",
     output:
-        "results/{study}/policies/cascade/seed-{seed}/policy.safetensors",
+        "<results>/{study}/policies/cascade/seed-{seed}/policy.safetensors",
     log:
-        "results/{study}/logs/fit_cascade/seed-{seed}.log",
+        "<results>/{study}/logs/fit_cascade/seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/fit_cascade/seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/fit_cascade/seed-{seed}.tsv"
     wildcard_constraints:
         study=FEATURE_STUDY,
     conda:
@@ -21,10 +21,10 @@ rule fit_cascade:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("pipeline.stages.cascade"),
+        **stage("pipeline.stages.cascade:fit"),
         terms=setting("terms"),
         settings=setting("cascade"),
     shell:
-        "stage pipeline.stages.cascade:fit --code {params.code} --log {log:q} --threads {threads}"
-        " --train {input:q} --terms {params.terms:q} --settings {params.settings:q}"
-        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --train {input:q} --terms {params.terms:q}"
+        " --settings {params.settings:q} --seed {wildcards.seed} --device {resources.device}"
+        " --out {output:q}"

@@ -4,20 +4,20 @@
 rule certify:
     """Test the deployed policy on the calibration cases. The dev log only guides the tests."""
     input:
-        calibration="results/{study}/routes/calibration.parquet",
-        dev="results/{study}/routes/dev.parquet",
+        calibration="<results>/{study}/routes/calibration.parquet",
+        dev="<results>/{study}/routes/dev.parquet",
     output:
-        "results/{study}/certificate.json",
+        "<results>/{study}/certificate.json",
     log:
-        "results/{study}/logs/certify.log",
+        "<results>/{study}/logs/certify.log",
     localrule: True
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("pipeline.stages.certify"),
+        **stage("pipeline.stages.certify:issue"),
         options=setting("options"),
     shell:
-        "stage pipeline.stages.certify:issue --code {params.code} --log {log:q} --options {params.options:q}"
+        "{params.stage} --log {log:q} --options {params.options:q}"
         " --calibration {input.calibration:q} --dev {input.dev:q} --out {output:q}"
 
 
@@ -28,7 +28,7 @@ use rule certify as certify_other_policy with:
     output:
         f"{POLICY}/certificate.json",
     log:
-        "results/{study}/logs/certify_other_policy/{policy}-seed-{seed}.log",
+        "<results>/{study}/logs/certify_other_policy/{policy}-seed-{seed}.log",
     localrule: True
 
 
@@ -36,17 +36,17 @@ rule bundle:
     """Gather all that deployment needs into a folder that works anywhere."""
     input:
         policy=deployed("policy.safetensors"),
-        encoding="results/{study}/data/encoding.json",
-        certificate="results/{study}/certificate.json",
+        encoding="<results>/{study}/data/encoding.json",
+        certificate="<results>/{study}/certificate.json",
     output:
-        directory("results/{study}/bundle"),
+        directory("<results>/{study}/bundle"),
     log:
-        "results/{study}/logs/bundle.log",
+        "<results>/{study}/logs/bundle.log",
     localrule: True
     conda:
         "../envs/torch.yaml"
     params:
-        code=code_of("pipeline.stages.bundle"),
+        **stage("pipeline.stages.bundle:build"),
     shell:
-        "stage pipeline.stages.bundle:build --code {params.code} --log {log:q} --policy {input.policy:q}"
-        " --encoding {input.encoding:q} --certificate {input.certificate:q} --out {output:q}"
+        "{params.stage} --log {log:q} --policy {input.policy:q} --encoding {input.encoding:q}"
+        " --certificate {input.certificate:q} --out {output:q}"

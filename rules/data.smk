@@ -6,20 +6,21 @@ SPLIT_FILES = {name: f"{DATA}/{name}.parquet" for name in SPLITS}
 rule download_data:
     """Fetch a publisher's file and check its hash. Local, as compute nodes may have no network."""
     output:
-        "resources/{file}",
+        "<resources>/{file}",
     log:
-        "resources/logs/{file}.log",
+        "<resources>/logs/{file}.log",
     wildcard_constraints:
         file=any_of(DOWNLOADS),
     localrule: True
     conda:
         "../envs/data.yaml"
     params:
+        stage=command("pipeline.stages.download:download"),
         url=lambda wildcards: DOWNLOADS[wildcards.file].url,
         sha256=lambda wildcards: DOWNLOADS[wildcards.file].sha256,
     shell:
-        "stage pipeline.stages.download:download --log {log:q}"
-        " --url {params.url:q} --sha256 {params.sha256} --out {output:q}"
+        "{params.stage} --log {log:q} --url {params.url:q} --sha256 {params.sha256}"
+        " --out {output:q}"
 
 
 rule prepare_data:
@@ -30,9 +31,9 @@ rule prepare_data:
         **SPLIT_FILES,
         encoding=f"{DATA}/encoding.json",
     log:
-        "results/{study}/logs/prepare_data.log",
+        "<results>/{study}/logs/prepare_data.log",
     benchmark:
-        "results/{study}/benchmarks/prepare_data.tsv"
+        "<results>/{study}/benchmarks/prepare_data.tsv"
     wildcard_constraints:
         study=FEATURE_STUDY,
     conda:
@@ -42,13 +43,12 @@ rule prepare_data:
         mem_mb=growing(2000, 8),
         runtime=growing(15, 0.05),
     params:
-        code=code_of("pipeline.stages.data", lambda wildcards: study(wildcards).data.reader.module),
+        **stage("pipeline.stages.data:prepare", reader_module),
         settings=setting("data"),
         content=data_hash,
     shell:
-        "stage pipeline.stages.data:prepare --code {params.code} --log {log:q} --threads {threads}"
-        " --path {input:q} --settings {params.settings:q} --out-encoding {output.encoding:q}"
-        " --out-train {output.train:q} --out-dev {output.dev:q}"
+        "{params.stage} --log {log:q} --path {input:q} --settings {params.settings:q}"
+        " --out-encoding {output.encoding:q} --out-train {output.train:q} --out-dev {output.dev:q}"
         " --out-calibration {output.calibration:q} --out-test {output.test:q}"
 
 
@@ -60,7 +60,7 @@ rule describe_data:
     output:
         f"{DATA}/summary.txt",
     log:
-        "results/{study}/logs/describe_data.log",
+        "<results>/{study}/logs/describe_data.log",
     wildcard_constraints:
         study=FEATURE_STUDY,
     priority: 10
@@ -70,11 +70,10 @@ rule describe_data:
     # Scaled down to all cores, so that training waits for these lines without depending on them.
     threads: 1024
     params:
-        code=code_of("pipeline.stages.summary"),
+        **stage("pipeline.stages.summary:describe"),
         alpha=lambda wildcards: study(wildcards).options.alpha,
         delta=lambda wildcards: study(wildcards).options.delta,
     shell:
-        "stage pipeline.stages.summary:describe --code {params.code} --log {log:q}"
-        " --train {input.train:q} --dev {input.dev:q} --calibration {input.calibration:q}"
-        " --test {input.test:q} --encoding {input.encoding:q}"
+        "{params.stage} --log {log:q} --train {input.train:q} --dev {input.dev:q}"
+        " --calibration {input.calibration:q} --test {input.test:q} --encoding {input.encoding:q}"
         " --alpha {params.alpha} --delta {params.delta} --out {output:q}"

@@ -1,24 +1,34 @@
 # How a job finds its files, settings and resources from its wildcards.
 
 import re
+import shlex
+import sys
 from pathlib import Path
 
 from routecert.pipeline.config.load import require_data
 from routecert.data.formats.registry import FORMATS
+from routecert.pipeline.jobs import launch
 from routecert.pipeline.jobs.code import code_hash
 from routecert.pipeline.jobs.content import content_hash
 from routecert.routing.registry import POLICIES
 
 SPLITS = ("train", "dev", "calibration", "test")
-DATA = "results/{study}/data"
-MODELS = "results/{study}/models/seed-{seed}"
-POLICY = "results/{study}/policies/{policy}/seed-{seed}"
+DATA = "<results>/{study}/data"
+MODELS = "<results>/{study}/models/seed-{seed}"
+POLICY = "<results>/{study}/policies/{policy}/seed-{seed}"
 SHARD = f"{POLICY}/shards/{{split}}-{{shard}}-of-{{shards}}.parquet"
 
 DOWNLOADS = {kind.download.file_name: kind.download for kind in FORMATS.values() if kind.download}
 
-# Resources of the jobs that train or route. Without `tasks`, Slurm may run a job once a GPU.
-GPU = {"device": "cuda", "gpu": 1, "tasks": 1} if CONFIG.gpu else {"device": "auto"}
+# What a run with no target builds besides the report and the bundle, for formats with own rules.
+RESULTS_OF_FORMAT = {}
+
+# -s keeps the user's own site-packages out of a conda environment.
+IN_CONDA = any(str(method) == "conda" for method in workflow.deployment_settings.deployment_method)
+PYTHON = ["python", "-s", "-P"] if IN_CONDA else [sys.executable, "-P"]
+
+# The resources of a job that runs a network.
+GPU = {"device": "cuda", "gpu": 1} if CONFIG.gpu else {"device": "auto"}
 
 
 def study(wildcards):
@@ -34,12 +44,32 @@ def studies_where(condition):
     return any_of(name for name, entry in CONFIG.studies.items() if condition(entry))
 
 
-def code_of(stage, *modules):
-    """The hash of a stage's code, with the modules that it loads by name, or functions for them."""
-    return lambda wildcards: code_hash(
-        f"routecert.{stage}",
-        *(module(wildcards) if callable(module) else module for module in modules),
+def stage(name, *lookups):
+    """A rule's params `stage`, the command that calls MODULE:FUNCTION, and `code`, its code's hash.
+
+    Each lookup gives, from the wildcards, one or more modules that the stage loads by name.
+    """
+
+    def code(wildcards):
+        loaded = flatten([lookup(wildcards) for lookup in lookups])
+        return code_hash(f"routecert.{name.partition(':')[0]}", *loaded)
+
+    return {"stage": command(name, code), "code": code}
+
+
+def command(name, code=None):
+    """Snakemake ignores a param that depends on `threads` when it decides what to rerun.
+
+    So moving the project or its Python reruns nothing.
+    """
+    return lambda wildcards, threads: shlex.join(
+        [*PYTHON, launch.__file__, name, "--threads", str(threads)]
+        + (["--code", code(wildcards)] if code else [])
     )
+
+
+def reader_module(wildcards):
+    return study(wildcards).data.reader.module
 
 
 def policy_module(wildcards):
@@ -58,27 +88,38 @@ def growing(base, per_input_mb=0):
     )
 
 
+def made_by_a_rule(path):
+    """A host workflow may build a study's table."""
+    return path and any(rule.is_producer(str(path)) for rule in workflow.rules)
+
+
 def own_data(wildcards):
     """The file or folder that a study names or that ships with RouteCert; None for a download."""
     data = study(wildcards).data
     with stopping_on_bad_input():
         require_data(wildcards.study, study(wildcards))
     if data.path is None and data.reader.embedded:
-        path = Path(workflow.basedir, "data", data.reader.embedded)
+        path = HOME / "data" / data.reader.embedded
         return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
     return data.path
 
 
 def data_path(wildcards):
     """A user's data counts as changed by its hash alone, whatever its time stamp says."""
+    data = study(wildcards).data
+    if made_by_a_rule(data.path):
+        return local(str(data.path))
     if path := own_data(wildcards):
-        return ancient(path)
-    return f"resources/{study(wildcards).data.reader.download.file_name}"
+        return local(ancient(path))
+    return f"<resources>/{data.reader.download.file_name}"
 
 
 def data_hash(wildcards):
+    data = study(wildcards).data
+    if made_by_a_rule(data.path):
+        return None
     path = own_data(wildcards)
-    return content_hash(path) if path else study(wildcards).data.reader.download.sha256
+    return content_hash(path) if path else data.reader.download.sha256
 
 
 def shards_of(wildcards):
@@ -87,8 +128,7 @@ def shards_of(wildcards):
 
 
 def reference_answers(wildcards):
-    """The ECG study has stage models of its own, and no reference model."""
-    if study(wildcards).data.format == "ptbxl":
+    if study(wildcards).data.reader.own_rules:
         return []
     return expand(f"{MODELS}/answers/{{split}}.parquet", **wildcards)
 
@@ -111,15 +151,12 @@ def deployed(file):
 
 def results_of(name):
     """What a run with no target builds for a study."""
-    common = [f"results/{name}/report.html", f"results/{name}/bundle"]
-    if CONFIG.studies[name].data.format == "ptbxl":
-        return common + ptbxl_targets(name)
-    return [f"results/{name}/data/summary.txt", *common]
+    more = RESULTS_OF_FORMAT.get(CONFIG.studies[name].data.format, [f"{DATA}/summary.txt"])
+    return expand([*more, "<results>/{study}/report.html", "<results>/{study}/bundle"], study=name)
 
 
-# The ECG study has data rules and stage models of its own, and neither of the shared models.
-ECG_STUDY = studies_where(lambda entry: entry.data.format == "ptbxl")
-FEATURE_STUDY = studies_where(lambda entry: entry.data.format != "ptbxl")
+# The other studies bring their own rules for data and models, and have no reference model.
+FEATURE_STUDY = studies_where(lambda entry: not entry.data.reader.own_rules)
 
 
 wildcard_constraints:

@@ -11,61 +11,34 @@ rule report:
         routes=reported("routes/test.parquet", "test.parquet"),
         cases=expand(f"{DATA}/{{split}}.parquet", split=SPLITS, allow_missing=True),
     output:
-        report("results/{study}/report.html", category="{study}", labels={"result": "report"}),
+        report("<results>/{study}/report.html", category="{study}", labels={"result": "report"}),
     log:
-        "results/{study}/logs/report.log",
+        "<results>/{study}/logs/report.log",
     localrule: True
     conda:
         "../envs/report.yaml"
     params:
-        code=code_of("pipeline.stages.report"),
+        **stage("pipeline.stages.report:report"),
         name="{study}",
         policies=reported_policies,
         terms=setting("terms"),
     shell:
-        "stage pipeline.stages.report:report --code {params.code} --log {log:q} --name {params.name:q}"
-        " --policies {params.policies:q} --certificates {input.certificates:q}"
-        " --routes {input.routes:q} --cases {input.cases:q} --terms {params.terms:q}"
-        " --out {output:q}"
+        "{params.stage} --log {log:q} --name {params.name:q} --policies {params.policies:q}"
+        " --certificates {input.certificates:q} --routes {input.routes:q} --cases {input.cases:q}"
+        " --terms {params.terms:q} --out {output:q}"
 
 
 use rule report as report_figure with:
     output:
         report(
-            "results/{study}/figures/{figure}.svg",
+            "<results>/{study}/figures/{figure}.svg",
             category="{study}",
             labels={"result": "figure: {figure}"},
         ),
     log:
-        "results/{study}/logs/report_figure/{figure}.log",
+        "<results>/{study}/logs/report_figure/{figure}.log",
     wildcard_constraints:
         figure="flow|risk|cost|classes",
     localrule: True
     params:
-        code=code_of("pipeline.stages.report"),
         name="{figure}",
-        policies=reported_policies,
-        terms=setting("terms"),
-
-
-use rule report as report_class_capped with:
-    input:
-        certificates="results/{study}/class_capped/certificate.json",
-        routes="results/{study}/routes/test.parquet",
-        cases=rules.report.input.cases,
-    output:
-        report(
-            "results/{study}/class_capped/report.html",
-            category="{study}",
-            labels={"result": "report, with the class cap"},
-        ),
-    log:
-        "results/{study}/logs/report_class_capped.log",
-    wildcard_constraints:
-        study=ECG_STUDY,
-    localrule: True
-    params:
-        code=code_of("pipeline.stages.report"),
-        name="{study}, with the class cap",
-        policies=lambda wildcards: study(wildcards).policy,
-        terms=setting("terms"),

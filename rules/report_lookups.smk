@@ -8,7 +8,7 @@ def reported_policies(wildcards):
 
 def reported(deployed_file, other_file):
     return lambda wildcards: [
-        f"results/{wildcards.study}/{deployed_file}",
+        f"<results>/{wildcards.study}/{deployed_file}",
         *expand(
             f"{POLICY}/{other_file}",
             study=wildcards.study,

@@ -5,11 +5,11 @@ rule answer_with_reference:
     """Record what the reference model says of each case with all of its sources."""
     input:
         weights=f"{MODELS}/reference.safetensors",
-        cases="results/{study}/data/{split}.parquet",
+        cases="<results>/{study}/data/{split}.parquet",
     output:
         f"{MODELS}/answers/{{split}}.parquet",
     log:
-        "results/{study}/logs/answer_with_reference/seed-{seed}-{split}.log",
+        "<results>/{study}/logs/answer_with_reference/seed-{seed}-{split}.log",
     wildcard_constraints:
         split=any_of(SPLITS),
     conda:
@@ -19,23 +19,23 @@ rule answer_with_reference:
         mem_mb=growing(2000),
         runtime=growing(10, 0.1),
     params:
-        code=code_of("pipeline.stages.reference"),
+        **stage("pipeline.stages.reference:answer"),
     shell:
-        "stage pipeline.stages.reference:answer --code {params.code} --log {log:q} --threads {threads}"
-        " --weights {input.weights:q} --cases {input.cases:q} --device cpu --out {output:q}"
+        "{params.stage} --log {log:q} --weights {input.weights:q} --cases {input.cases:q}"
+        " --device cpu --out {output:q}"
 
 
 rule route_shard:
     """Send one shard of a split through the policy. No route depends on the sharding."""
     input:
         policy=f"{POLICY}/policy.safetensors",
-        cases="results/{study}/data/{split}.parquet",
+        cases="<results>/{study}/data/{split}.parquet",
     output:
         SHARD,
     log:
-        "results/{study}/logs/route_shard/{policy}-seed-{seed}-{split}-{shard}-of-{shards}.log",
+        "<results>/{study}/logs/route_shard/{policy}-seed-{seed}-{split}-{shard}-of-{shards}.log",
     benchmark:
-        "results/{study}/benchmarks/route_shard/{policy}-seed-{seed}-{split}-{shard}-of-{shards}.tsv"
+        "<results>/{study}/benchmarks/route_shard/{policy}-seed-{seed}-{split}-{shard}-of-{shards}.tsv"
     conda:
         "../envs/torch.yaml"
     threads: 1
@@ -44,11 +44,11 @@ rule route_shard:
         mem_mb=growing(2500),
         runtime=growing(30, 4),
     params:
-        code=code_of("pipeline.stages.route", policy_module),
+        **stage("pipeline.stages.route:route_shard", policy_module),
     shell:
-        "stage pipeline.stages.route:route_shard --code {params.code} --log {log:q} --threads {threads}"
-        " --policy {input.policy:q} --cases {input.cases:q} --device {resources.device}"
-        " --shard {wildcards.shard} --shards {wildcards.shards} --out {output:q}"
+        "{params.stage} --log {log:q} --policy {input.policy:q} --cases {input.cases:q}"
+        " --device {resources.device} --shard {wildcards.shard} --shards {wildcards.shards}"
+        " --out {output:q}"
 
 
 rule join_shards:
@@ -59,15 +59,15 @@ rule join_shards:
     output:
         f"{POLICY}/{{split}}.parquet",
     log:
-        "results/{study}/logs/join_shards/{policy}-seed-{seed}-{split}.log",
+        "<results>/{study}/logs/join_shards/{policy}-seed-{seed}-{split}.log",
     localrule: True
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("pipeline.stages.logs"),
+        **stage("pipeline.stages.logs:join"),
     shell:
-        "stage pipeline.stages.logs:join --code {params.code} --log {log:q}"
-        " --shards {input.shards:q} --answers {input.answers:q} --out {output:q}"
+        "{params.stage} --log {log:q} --shards {input.shards:q} --answers {input.answers:q}"
+        " --out {output:q}"
 
 
 rule publish_routes:
@@ -75,13 +75,13 @@ rule publish_routes:
     input:
         deployed("{split}.parquet"),
     output:
-        "results/{study}/routes/{split}.parquet",
+        "<results>/{study}/routes/{split}.parquet",
     log:
-        "results/{study}/logs/publish_routes/{split}.log",
+        "<results>/{study}/logs/publish_routes/{split}.log",
     localrule: True
     conda:
         "../envs/certify.yaml"
     params:
-        code=code_of("pipeline.stages.logs"),
+        **stage("pipeline.stages.logs:copy"),
     shell:
-        "stage pipeline.stages.logs:copy --code {params.code} --log {log:q} --routes {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --routes {input:q} --out {output:q}"

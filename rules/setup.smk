@@ -1,20 +1,24 @@
-# The checked configuration, the `stage` command, and what happens as a run starts.
+# The checked configuration, and what happens as a run starts or fails.
 
-import shlex
+import logging
 import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
-# A checkout runs its own code, installed or not. In a wheel the package is this folder's parent.
-if Path(workflow.basedir, "workflow", "routecert").is_dir():
-    sys.path.insert(0, str(Path(workflow.basedir, "workflow")))
+from snakemake.common.configfile import load_configfile
+from snakemake.utils import update_config
+from snakemake_interface_logger_plugins.common import LogEvent
 
-from routecert.pipeline.config.load import load_config
+# A checkout runs its own code, installed or not.
+if (HOME / "workflow" / "routecert").is_dir():
+    sys.path.insert(0, str(HOME / "workflow"))
+
 from routecert.base.errors import InputError
-from routecert.pipeline.jobs import launch
+from routecert.pipeline.config.extension import HAS_PAPER
+from routecert.pipeline.config.load import load_config
 from routecert.pipeline.jobs.failures import errors_in
-from routecert.pipeline.jobs.locks import clear_locks_of_dead_runs
+from routecert.pipeline.jobs.locks import lock_until_exit
 from routecert.pipeline.jobs.stale import set_aside_stale_results
 
 
@@ -28,28 +32,48 @@ def stopping_on_bad_input():
         sys.exit(2)
 
 
+# `config` holds only what the user or the host gave. A module would ignore `configfile:`.
+MERGED = load_configfile(HOME / "config.yaml")
+update_config(MERGED, config)
 with stopping_on_bad_input():
-    CONFIG = load_config(config, USER_CONFIG, workflow.overwrite_configfiles)
+    CONFIG = load_config(MERGED, config, workflow.overwrite_configfiles)
 
-if workflow.is_main_process:
-    clear_locks_of_dead_runs(Path(".snakemake"))
-
-# `stage MODULE:FUNCTION --NAME VALUE ...` calls a function of routecert.pipeline.stages. It is a shell
-# function, and not a parameter, so that moving the project or its Python reruns nothing.
-IN_CONDA = any(str(method) == "conda" for method in workflow.deployment_settings.deployment_method)
-LAUNCH = shlex.join(["python" if IN_CONDA else sys.executable, "-P", launch.__file__])
-shell.prefix('set -euo pipefail; stage() {{ {LAUNCH} "$@"; }};')
-
+RESULTS = Path(workflow.pathvars.apply(workflow.modifier.path_modifier.replace_prefix("<results>")))
 STARTED = time.time()
+REWRITTEN = set()
 
 
-onerror:
-    logs = [Path(log) for job in workflow.dag.needrun_jobs() for log in job.log]
-    for message in errors_in(logs, since=STARTED):
-        logger.error(message)
+def planned(kind):
+    """The `input`, `output` or `log` files of the jobs still to run."""
+    return {Path(file) for job in workflow.dag.needrun_jobs() for file in getattr(job, kind)}
+
+
+def set_aside_stale():
+    if files := planned("output") - REWRITTEN:
+        REWRITTEN.update(files)
+        for name in CONFIG.studies:
+            for path in set_aside_stale_results(RESULTS / name, files):
+                logger.warning(f"{path} is out of date, and has moved to {path.parent / 'stale'}.")
+
+
+class BeforeJobsStart(logging.Handler):
+    """A module's stand-in for `onstart`, which only the host may have."""
+
+    def emit(self, record):
+        if getattr(record, "event", None) == LogEvent.JOB_STARTED and not workflow.dryrun:
+            set_aside_stale()
+
+
+if workflow.is_main_process and not workflow.modifier.is_main_snakefile():
+    logger.addHandler(BeforeJobsStart())
 
 
 onstart:
-    rewritten = [Path(file) for job in workflow.dag.needrun_jobs() for file in job.output]
-    for path in set_aside_stale_results(Path("results"), rewritten):
-        logger.info(f"{path} is out of date, and has moved to {path.parent / 'stale'}.")
+    with stopping_on_bad_input():
+        lock_until_exit(Path(".snakemake/routecert.lock"), planned("input"), planned("output"))
+    set_aside_stale()
+
+
+onerror:
+    for message in errors_in(planned("log"), since=STARTED):
+        logger.error(message)

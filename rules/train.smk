@@ -4,14 +4,14 @@
 rule train_reference:
     """Fit the model that sees every source."""
     input:
-        train="results/{study}/data/train.parquet",
-        dev="results/{study}/data/dev.parquet",
+        train="<results>/{study}/data/train.parquet",
+        dev="<results>/{study}/data/dev.parquet",
     output:
         f"{MODELS}/reference.safetensors",
     log:
-        "results/{study}/logs/train_reference/seed-{seed}.log",
+        "<results>/{study}/logs/train_reference/seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/train_reference/seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/train_reference/seed-{seed}.tsv"
     conda:
         "../envs/torch.yaml"
     threads: 1
@@ -20,25 +20,25 @@ rule train_reference:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("pipeline.stages.reference"),
+        **stage("pipeline.stages.reference:train"),
         settings=setting("reference"),
     shell:
-        "stage pipeline.stages.reference:train --code {params.code} --log {log:q} --threads {threads}"
-        " --train {input.train:q} --dev {input.dev:q} --settings {params.settings:q}"
-        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --train {input.train:q} --dev {input.dev:q}"
+        " --settings {params.settings:q} --seed {wildcards.seed} --device {resources.device}"
+        " --out {output:q}"
 
 
 rule train_completion:
     """Fit the model that draws plausible values for the sources not held."""
     input:
-        train="results/{study}/data/train.parquet",
-        dev="results/{study}/data/dev.parquet",
+        train="<results>/{study}/data/train.parquet",
+        dev="<results>/{study}/data/dev.parquet",
     output:
         f"{MODELS}/completion.safetensors",
     log:
-        "results/{study}/logs/train_completion/seed-{seed}.log",
+        "<results>/{study}/logs/train_completion/seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/train_completion/seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/train_completion/seed-{seed}.tsv"
     conda:
         "../envs/torch.yaml"
     threads: 1
@@ -47,12 +47,12 @@ rule train_completion:
         mem_mb=growing(2000, 10),
         runtime=growing(30, 2),
     params:
-        code=code_of("pipeline.stages.completion"),
+        **stage("pipeline.stages.completion:train"),
         settings=setting("completion"),
     shell:
-        "stage pipeline.stages.completion:train --code {params.code} --log {log:q} --threads {threads}"
-        " --train {input.train:q} --dev {input.dev:q} --settings {params.settings:q}"
-        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --train {input.train:q} --dev {input.dev:q}"
+        " --settings {params.settings:q} --seed {wildcards.seed} --device {resources.device}"
+        " --out {output:q}"
 
 
 rule assemble_policy:
@@ -60,40 +60,39 @@ rule assemble_policy:
     input:
         reference=f"{MODELS}/reference.safetensors",
         completion=f"{MODELS}/completion.safetensors",
-        train="results/{study}/data/train.parquet",
+        train="<results>/{study}/data/train.parquet",
     output:
         f"{POLICY}/policy.safetensors",
     log:
-        "results/{study}/logs/assemble_policy/{policy}-seed-{seed}.log",
+        "<results>/{study}/logs/assemble_policy/{policy}-seed-{seed}.log",
     wildcard_constraints:
         policy=any_of(POLICIES.keys() - {"learned", "cascade"}),
     localrule: True
     conda:
         "../envs/torch.yaml"
     params:
-        code=code_of("pipeline.stages.policy", policy_module),
+        **stage("pipeline.stages.policy:assemble", policy_module),
         terms=setting("terms"),
         settings=setting("lookahead"),
     shell:
-        "stage pipeline.stages.policy:assemble --code {params.code} --log {log:q} --name {wildcards.policy}"
-        " --reference {input.reference:q} --completion {input.completion:q} --train {input.train:q}"
-        " --terms {params.terms:q} --settings {params.settings:q} --seed {wildcards.seed}"
-        " --out {output:q}"
+        "{params.stage} --log {log:q} --name {wildcards.policy} --reference {input.reference:q}"
+        " --completion {input.completion:q} --train {input.train:q} --terms {params.terms:q}"
+        " --settings {params.settings:q} --seed {wildcards.seed} --out {output:q}"
 
 
 rule learn_router:
     """Fit the network that gives the next purchase, the prediction and the confidence at once."""
     input:
-        train="results/{study}/data/train.parquet",
-        dev="results/{study}/data/dev.parquet",
+        train="<results>/{study}/data/train.parquet",
+        dev="<results>/{study}/data/dev.parquet",
         train_answers=answers_to_learn("train"),
         dev_answers=answers_to_learn("dev"),
     output:
-        "results/{study}/policies/learned/seed-{seed}/policy.safetensors",
+        "<results>/{study}/policies/learned/seed-{seed}/policy.safetensors",
     log:
-        "results/{study}/logs/learn_router/seed-{seed}.log",
+        "<results>/{study}/logs/learn_router/seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/learn_router/seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/learn_router/seed-{seed}.tsv"
     conda:
         "../envs/torch.yaml"
     threads: 1
@@ -102,12 +101,11 @@ rule learn_router:
         mem_mb=growing(3000, 20),
         runtime=growing(30, 2),
     params:
-        code=code_of("pipeline.stages.learned"),
+        **stage("pipeline.stages.learned:fit"),
         terms=setting("terms"),
         settings=setting("learned"),
     shell:
-        "stage pipeline.stages.learned:fit --code {params.code} --log {log:q} --threads {threads}"
-        " --train {input.train:q} --dev {input.dev:q} --terms {params.terms:q}"
-        " --train-answers {input.train_answers:q} --dev-answers {input.dev_answers:q}"
-        " --settings {params.settings:q} --seed {wildcards.seed} --device {resources.device}"
-        " --out {output:q}"
+        "{params.stage} --log {log:q} --train {input.train:q} --dev {input.dev:q}"
+        " --terms {params.terms:q} --train-answers {input.train_answers:q}"
+        " --dev-answers {input.dev_answers:q} --settings {params.settings:q}"
+        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"

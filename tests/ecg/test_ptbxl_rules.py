@@ -51,8 +51,8 @@ def built(larger_folder, tmp_path_factory):
         patch.setattr(os, "environ", os.environ.copy())
         patch.setattr("signal.signal", lambda *_: None)
         for line in plan.stdout.splitlines():
-            if line.startswith("Shell command: stage "):
-                assert run_job(shlex.split(line)[3:]) == 0, line
+            if "launch.py" in line:
+                assert run_job(shlex.split(line)[5:]) == 0, line
         yield larger_folder
 
 

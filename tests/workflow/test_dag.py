@@ -46,6 +46,11 @@ class Project:
         columns = {"x": sick + rng.normal(0, 0.4, 600), "z": sick + rng.normal(0, 0.1, 600)}
         pl.DataFrame(columns | {"y": np.where(sick, "sick", "well")}).write_csv(folder / TABLE)
 
+    def copy(self, folder):
+        twin = Project.__new__(Project)
+        twin.folder = shutil.copytree(self.folder, folder)
+        return twin
+
     def snakemake(self, *arguments, **changes):
         study = {
             "table": TABLE,
@@ -159,6 +164,14 @@ def test_an_edit_redoes_its_stage_and_what_follows(project, file, addition, rule
         assert set(project.planned()) == rules
 
 
+def test_a_moved_project_redoes_nothing_and_needs_none_of_the_papers_evidence(project, tmp_path):
+    moved = project.copy(tmp_path / "moved")
+    for room in ("rules/paper", "workflow/routecert/paper"):
+        shutil.rmtree(moved.folder / room)
+    assert moved.planned() == {}
+    assert set(moved.planned(alpha=0.2)) == CERTIFICATION | {"describe_data"}
+
+
 def test_one_more_seed_trains_only_that_seed(project):
     targets = [f"{RESULTS}/policies/coalition/seed-{seed}/policy.safetensors" for seed in (0, 1)]
     jobs = {"train_reference": 1, "train_completion": 1, "assemble_policy": 1}
@@ -183,8 +196,7 @@ def test_bad_configuration_stops_the_run_with_one_line(project, change, named):
 
 
 def test_a_failed_run_leaves_no_old_certificate_looking_current(project, tmp_path):
-    copy = Project.__new__(Project)
-    copy.folder = shutil.copytree(project.folder, tmp_path / "copy")
+    copy = project.copy(tmp_path / "copy")
     run = copy.snakemake(label="yy")
     assert run.returncode != 0
     assert "Error: my cases.csv" in run.stdout.split("Exiting because")[-1]

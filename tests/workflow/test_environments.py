@@ -19,7 +19,7 @@ from routecert.routing.registry import POLICIES
 ROOT = Path(__file__).parents[2]
 ENVIRONMENTS = sorted(path.stem for path in ROOT.glob("envs/*.yaml"))
 LOADED_BY_NAME = {
-    "pipeline.stages.data": [kind.module for kind in FORMATS.values() if find_spec(kind.module)],
+    "pipeline.stages.data": [kind.module for kind in FORMATS.values() if not kind.own_rules],
     "pipeline.stages.route": list(POLICIES.values()),
 }
 
@@ -37,9 +37,9 @@ def packages_of(environment):
 def imported():
     """For each environment, the distributions that the stages run in it import."""
     modules = defaultdict(lambda: {"routecert.pipeline.jobs.run"})
-    for path in ROOT.glob("rules/*.smk"):
+    for path in ROOT.glob("rules/**/*.smk"):
         for rule in re.split(r"^\s*rule ", path.read_text(), flags=re.MULTILINE)[1:]:
-            if stage := re.search(r"\"stage ([\w.]+):", rule):
+            if stage := re.search(r'(?:stage|command)\("([\w.]+):', rule):
                 environment = re.search(r"envs/(\w+)\.yaml", rule)[1]
                 modules[environment].add(f"routecert.{stage[1]}")
                 modules[environment].update(LOADED_BY_NAME.get(stage[1], ()))

@@ -1,18 +1,20 @@
 import json
 import os
-import socket
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pytest
 
+import routecert
 from routecert.base import weights
 from routecert.base.errors import InputError
 from routecert.base.outputs import whole_or_nothing
 from routecert.pipeline.jobs.content import content_hash
-from routecert.pipeline.jobs.locks import clear_locks_of_dead_runs
+from routecert.pipeline.jobs.locks import lock_until_exit
 from routecert.pipeline.jobs.provenance import lineage, record_provenance
 from routecert.pipeline.jobs.run import parse_arguments
 from routecert.pipeline.jobs.stale import set_aside_stale_results
@@ -104,20 +106,27 @@ def test_a_certificate_is_set_aside_only_when_what_it_rests_on_is_redone(made, t
     assert (tmp_path / "stale" / "certificate.json").read_text() == "abc"
 
 
-@pytest.mark.parametrize(
-    ("holder", "stays"), [("dead", False), ("alive", True), ("elsewhere", True), ("unknown", True)]
-)
-def test_a_lock_is_lifted_only_when_its_run_is_known_to_be_dead(tmp_path, holder, stays):
-    ended = subprocess.Popen([sys.executable, "-c", ""])
-    ended.wait()
-    notes = {
-        "dead": f"{ended.pid}@{socket.gethostname()}",
-        "alive": f"{os.getppid()}@{socket.gethostname()}",
-        "elsewhere": f"{ended.pid}@another-host",
-    }
-    (tmp_path / "locks").mkdir()
-    (tmp_path / "routecert-runs").mkdir()
-    if holder in notes:
-        (tmp_path / "routecert-runs" / notes[holder]).touch()
-    clear_locks_of_dead_runs(tmp_path)
-    assert (tmp_path / "locks").exists() == stays
+def test_a_run_is_kept_off_the_files_of_another_until_that_one_is_killed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hold = (
+        "from pathlib import Path; from routecert.pipeline.jobs.locks import lock_until_exit;"
+        "lock_until_exit(Path('lock'), [Path('cases')], [Path('model')]); input('\\n')"
+    )
+    lock, cases, model = map(Path, ("lock", "cases", "model"))
+    with subprocess.Popen([sys.executable, "-c", hold], stdin=PIPE, stdout=PIPE) as other:
+        other.stdout.readline()
+        lock_until_exit(lock, [cases], [Path("another model")])
+        for read, written in (([model], []), ([], [model]), ([], [cases])):
+            with pytest.raises(InputError, match="in use by another run"):
+                lock_until_exit(lock, read, written)
+        other.kill()
+    lock_until_exit(lock, [], [model, cases])
+
+
+def test_a_stage_cannot_import_what_is_installed_beside_routecert(tmp_path):
+    package = shutil.copytree(Path(routecert.__file__).parent, tmp_path / "site" / "routecert")
+    (tmp_path / "site" / "neighbour.py").touch()
+    (package / "probe.py").write_text("def run():\n    import neighbour\n")
+    command = [package / "pipeline/jobs/launch.py", "probe:run", "--log", tmp_path / "log"]
+    run = subprocess.run([sys.executable, "-P", *command], capture_output=True, text=True)
+    assert "No module named 'neighbour'" in run.stderr

@@ -8,8 +8,7 @@ from pathlib import Path
 import typer
 
 from routecert.base.errors import InputError
-
-_PACKAGE = Path(__file__).parents[1]
+from routecert.pipeline import SNAKEFILE
 
 
 def run(context: typer.Context) -> None:
@@ -40,23 +39,16 @@ def check_config_files(arguments: list[str]) -> None:
 
 def snakemake_command(arguments: list[str]) -> list[str]:
     """Return the command line. A `slurm` folder of the user's own wins over the built-in one."""
-    folder = _workflow_folder()
     words: list[str] = []
     for word in arguments:
         words.extend(_flag_and_value(word))
         if words[-2:] == ["--profile", "slurm"] and not Path("slurm").is_dir():
-            words[-1] = str(folder / "slurm")
+            words[-1] = str(SNAKEFILE.parent / "slurm")
     # The last value of a flag wins, so the user's own --cores overrides this one.
     cores = [] if "--profile" in words else ["--cores", "all"]
-    snakefile = ["--snakefile", str(folder / "Snakefile")]
+    snakefile = ["--snakefile", str(SNAKEFILE)]
     return [sys.executable, "-P", "-m", "snakemake", *cores, *snakefile, *words]
 
 
 def _flag_and_value(word: str) -> list[str]:
     return word.split("=", 1) if word.startswith(("--profile=", "--configfile=")) else [word]
-
-
-def _workflow_folder() -> Path:
-    """The Snakefile is within the package in a wheel, and at the root of a checkout."""
-    packaged = _PACKAGE / "pipeline"
-    return packaged if (packaged / "Snakefile").is_file() else _PACKAGE.parents[1]

@@ -142,7 +142,7 @@ class DataSettings(_Settings):
                 raise ValueError(f"the format {self.format} has no use for `{key}`. Remove it.")
         if "columns" not in reader.options and any(s.columns for s in self.sources.values()):
             raise ValueError(f"sources of the format {self.format} have no `columns`. Remove them.")
-        if self.format == "ptbxl":
+        if reader.own_rules:
             return self
         if not (self.path or reader.embedded or reader.download):
             raise ValueError(f"`{reader.key}` is missing. Set it to the path of the data.")

@@ -20,6 +20,7 @@ class Format:
     `module` has a function `read(settings, path) -> Records`, and `key` is the study's key that
     gives that path. A study without the key gets the `embedded` file of data/, or the `download`.
     `options` are the other keys that the reader heeds; a study that sets any more is refused.
+    A format with `own_rules` has no `read`: rules of its own make its cases and its models.
     """
 
     module: str
@@ -27,6 +28,7 @@ class Format:
     options: tuple[str, ...] = ()
     embedded: str | None = None
     download: Download | None = None
+    own_rules: bool = False
 
 
 PATH_KEYS = ("table", "arrays", "folder", "file")
@@ -49,5 +51,4 @@ FORMATS = {
     ),
     "mosei": Format("routecert.data.formats.mosei", "file"),
     "iemocap": Format("routecert.data.formats.iemocap", "file"),
-    "ptbxl": Format("routecert.paper.ptbxl.records.reading", "folder"),
 }

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from routecert.base.errors import InputError
-from routecert.data.formats.registry import PATH_KEYS
+from routecert.data.formats.registry import FORMATS, PATH_KEYS
 from routecert.pipeline.config.messages import explain
 from routecert.pipeline.config.model import Config, Study
 
@@ -28,6 +28,13 @@ def load_config(
         given["studies"] = {
             name: _with_paths_found(_own_or_merged(named.get(name), entry), files)
             for name, entry in merged["studies"].items()
+        }
+    if isinstance(given.get("studies"), dict):
+        # A ready study goes with its format, where the paper's evidence has been left out.
+        given["studies"] = {
+            name: entry
+            for name, entry in given["studies"].items()
+            if name in (named or ()) or entry.get("format", "table") in FORMATS
         }
     given.setdefault("run", list(named or ["digits"]))
     try:

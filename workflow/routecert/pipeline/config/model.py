@@ -1,13 +1,12 @@
 """The configuration's typed model. A study's keys are dealt out to the stages that use them."""
 
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
 from routecert.certificate.options import Options
 from routecert.data.settings import DataSettings
-from routecert.paper.ptbxl.settings import PtbxlSettings
-from routecert.paper.settings import ComparisonSettings
+from routecert.pipeline.config.extension import install_extension
 from routecert.policies.cascade.settings import CascadeSettings
 from routecert.policies.learned.settings import LearnedSettings
 from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
@@ -45,8 +44,6 @@ class Study(BaseModel):
     lookahead: LookAheadSettings = Field(LookAheadSettings(), description="The look-ahead.")
     learned: LearnedSettings = Field(LearnedSettings(), description="The learned router.")
     cascade: CascadeSettings = Field(CascadeSettings(), description="The stage cascade.")
-    comparison: ComparisonSettings = Field(ComparisonSettings(), description="The comparisons.")
-    ptbxl: PtbxlSettings = Field(PtbxlSettings(), description="The ECG study.")
 
     @model_validator(mode="before")
     @classmethod
@@ -89,6 +86,10 @@ class Study(BaseModel):
         return self
 
 
+if not TYPE_CHECKING:
+    Study = create_model("Study", __base__=Study, **install_extension())
+
+
 class Config(BaseModel):
     """All that a run is told."""
 
@@ -102,6 +103,10 @@ class Config(BaseModel):
         False,
         description="Ask the scheduler for a GPU for training and routing, and fail without one. "
         "Otherwise a GPU is used where a job happens to see one.",
+    )
+    pathvars: dict[str, str] = Field(
+        {},
+        description="Snakemake's path variables. `results` and `resources` move those folders.",
     )
     studies: dict[StudyName, Study] = Field(description="The studies, by name.")
 

@@ -2,23 +2,18 @@
 
 The flags are the function's own arguments. Those whose names start with `out` are its outputs.
 This file is run by its path, since a stage's conda environment holds the stage's dependencies
-but not RouteCert. Adding the package's parent to the path instead would expose all that is
-installed beside it, and end the isolation.
+but not RouteCert.
 """
 
-import importlib.util
 import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    spec = importlib.util.spec_from_file_location(
-        "routecert", Path(__file__).parents[2] / "__init__.py"
-    )
-    assert spec is not None
-    assert spec.loader is not None
-    sys.modules["routecert"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules["routecert"])
+    # The package's parent may be a whole site-packages, so it is on the path for one import only.
+    sys.path.insert(0, str(Path(__file__).parents[3]))
+    import routecert  # noqa: F401
 
+    del sys.path[0]
     from routecert.pipeline.jobs.run import run_job
 
     sys.exit(run_job(sys.argv[1:]))

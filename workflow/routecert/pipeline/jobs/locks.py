@@ -1,37 +1,36 @@
-"""Lifting the lock that a killed Snakemake leaves, so that the next run simply goes on."""
+"""Keeping two runs off each other's files, by locks that end with the process that holds them.
 
-import atexit
+Snakemake's own locks outlive a run that is killed, so the default profile turns them off.
+"""
+
+import errno
+import fcntl
+import hashlib
 import os
-import shutil
-import socket
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
+from routecert.base.errors import InputError, RouteCertWarning
 
-def clear_locks_of_dead_runs(state: Path) -> None:
-    """Note this run in Snakemake's folder, and unlock it if every run noted before has died.
 
-    A run on another host may be alive for all that can be seen from here, so its lock stays.
+def lock_until_exit(lock_file: Path, read: Iterable[Path], written: Iterable[Path]) -> None:
+    """Refuse to write what another run reads or writes, or to read what it writes.
+
+    Each path stands for one byte of `lock_file`, which stays open and empty.
     """
-    runs = state / "routecert-runs"
-    runs.mkdir(parents=True, exist_ok=True)
-    own = runs / f"{os.getpid()}@{socket.gethostname()}"
-    own.touch()
-    atexit.register(own.unlink, missing_ok=True)
-    others = [note for note in runs.iterdir() if note != own]
-    if others and all(map(_has_died, others)):
-        shutil.rmtree(state / "locks", ignore_errors=True)
-        for note in others:
-            note.unlink(missing_ok=True)
-
-
-def _has_died(note: Path) -> bool:
-    process, _, host = note.name.partition("@")
-    if host != socket.gethostname() or os.name != "posix":
-        return False
-    try:
-        os.kill(int(process), 0)
-    except ProcessLookupError:
-        return True
-    except PermissionError:
-        pass
-    return False
+    modes = dict.fromkeys(read, fcntl.LOCK_SH) | dict.fromkeys(written, fcntl.LOCK_EX)
+    descriptor = os.open(lock_file, os.O_RDWR | os.O_CREAT, 0o666)
+    for path, mode in modes.items():
+        place = int.from_bytes(hashlib.sha256(os.fsencode(path.resolve())).digest()[:7])
+        try:
+            fcntl.lockf(descriptor, mode | fcntl.LOCK_NB, 1, place)
+        except OSError as error:
+            os.close(descriptor)
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                raise InputError(
+                    f"{path} is in use by another run in this folder. Wait for it, or stop it."
+                ) from None
+            message = f"{lock_file}: no lock ({error.strerror}). Start one run at a time."
+            warnings.warn(message, RouteCertWarning, stacklevel=2)
+            return

@@ -13,9 +13,13 @@ from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TextIO, get_origin, get_type_hints
+from types import UnionType
+from typing import Any, TextIO, Union, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel, TypeAdapter
 
 from routecert.base.errors import InputError
+from routecert.pipeline.jobs.provenance import record_provenance
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -71,8 +75,6 @@ def run_job(argv: Sequence[str]) -> int:
 
 
 def _call(stage: str, code: str | None, flags: Sequence[str]) -> None:
-    from routecert.pipeline.jobs.provenance import record_provenance
-
     module, name = stage.split(":")
     function = getattr(import_module(f"routecert.{module}"), name)
     arguments = parse_arguments(function, flags)
@@ -85,8 +87,6 @@ def parse_arguments(function: Callable[..., object], flags: Sequence[str]) -> di
 
     A flag with no value counts as not given, which is how a rule leaves out an optional input.
     """
-    from pydantic import TypeAdapter
-
     hints = get_type_hints(function)
     parser = argparse.ArgumentParser(prog=function.__name__, allow_abbrev=False)
     for name, parameter in inspect.signature(function).parameters.items():
@@ -100,9 +100,14 @@ def parse_arguments(function: Callable[..., object], flags: Sequence[str]) -> di
         if value is None:
             continue
         adapter = TypeAdapter(hints[name])
-        is_text = isinstance(value, list) or hints[name] in (str, Path, str | None, Path | None)
-        if not is_text and value.startswith(("{", "[", "null")):
-            arguments[name] = adapter.validate_json(value)
-        else:
-            arguments[name] = adapter.validate_python(value)
+        read = adapter.validate_json if _is_settings(hints[name]) else adapter.validate_python
+        arguments[name] = read(value)
     return arguments
+
+
+def _is_settings(hint: Any) -> bool:
+    """Whether the annotation is a model or a dictionary, perhaps an optional one."""
+    if get_origin(hint) in (UnionType, Union):
+        return any(map(_is_settings, get_args(hint)))
+    kind = get_origin(hint) or hint
+    return isinstance(kind, type) and issubclass(kind, (BaseModel, dict))

@@ -20,7 +20,7 @@ def set_aside_stale_results(results: Path, rewritten: Iterable[Path]) -> list[Pa
         path
         for name in _CLAIMS
         for path in results.rglob(name)
-        if path.parent.name != "stale" and doomed & lineage(path).keys()
+        if path.parent.name != "stale" and doomed & _files_behind(path)
     ]
     for path in stale:
         folder = path.parent / "stale"
@@ -29,3 +29,7 @@ def set_aside_stale_results(results: Path, rewritten: Iterable[Path]) -> list[Pa
         for file in (path, provenance_path(path)):
             file.replace(folder / file.name)
     return stale
+
+
+def _files_behind(path: Path) -> set[str]:
+    return {file for made, record in lineage(path).items() for file in (made, *record["inputs"])}

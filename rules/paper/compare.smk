@@ -1,6 +1,9 @@
 # The paper's comparisons for any study: route once for each seed, then resplit the routes.
 
 
+include: "compare_lookups.smk"
+
+
 rule route_variants:
     """Route the held-out cases under every variant that a group of comparisons reads."""
     input:
@@ -11,30 +14,29 @@ rule route_variants:
     output:
         f"{COMPARISON}/routes/{{group}}-seed-{{seed}}.parquet",
     log:
-        "results/{study}/logs/route_variants/{group}-seed-{seed}.log",
+        "<results>/{study}/logs/route_variants/{group}-seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/route_variants/{group}-seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/route_variants/{group}-seed-{seed}.tsv"
     wildcard_constraints:
         study=FEATURE_STUDY,
         group=any_of(ROUTING_KEYS),
     conda:
-        "../envs/torch.yaml"
+        "../../envs/torch.yaml"
     threads: 1
     resources:
         **GPU,
         mem_mb=growing(3000, 10),
         runtime=growing(120),
     params:
-        code=variants_code,
+        **stage("paper.stages.compare_routes:route", variant_modules),
         terms=setting("terms"),
         lookahead=setting("lookahead"),
         settings=variants_settings,
     shell:
-        "stage paper.stages.compare_routes:route --code {params.code} --log {log:q} --threads {threads}"
-        " --group {wildcards.group} --reference {input.reference:q} --train {input.train:q}"
-        " --completion {input.completion:q} --held-out {input.held_out:q} --terms {params.terms:q}"
-        " --lookahead {params.lookahead:q} --settings {params.settings:q} --seed {wildcards.seed}"
-        " --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --group {wildcards.group} --reference {input.reference:q}"
+        " --train {input.train:q} --completion {input.completion:q} --held-out {input.held_out:q}"
+        " --terms {params.terms:q} --lookahead {params.lookahead:q} --settings {params.settings:q}"
+        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
 
 
 rule tabulate_comparison:
@@ -44,29 +46,29 @@ rule tabulate_comparison:
     output:
         f"{COMPARISON}/{{name}}.parquet",
     log:
-        "results/{study}/logs/tabulate_comparison/{name}.log",
+        "<results>/{study}/logs/tabulate_comparison/{name}.log",
     benchmark:
-        "results/{study}/benchmarks/tabulate_comparison/{name}.tsv"
+        "<results>/{study}/benchmarks/tabulate_comparison/{name}.tsv"
     wildcard_constraints:
         study=FEATURE_STUDY,
         name=any_of(COMPARISONS),
     conda:
-        "../envs/certify.yaml"
+        "../../envs/certify.yaml"
     threads: 1
     resources:
         mem_mb=growing(1500, 30),
         runtime=growing(30, 1),
     params:
-        code=code_of("paper.stages.compare", comparison_module),
+        **stage("paper.stages.compare:tabulate", comparison_module),
         module=comparison_module,
         resplits=lambda wildcards: study(wildcards).comparison.resplits,
         alpha=lambda wildcards: study(wildcards).options.alpha,
         delta=lambda wildcards: study(wildcards).options.delta,
         target=lambda wildcards: study(wildcards).options.target or "label",
     shell:
-        "stage paper.stages.compare:tabulate --code {params.code} --log {log:q} --name {wildcards.name}"
-        " --module {params.module} --routes {input:q} --resplits {params.resplits}"
-        " --alpha {params.alpha} --delta {params.delta} --target {params.target} --out {output:q}"
+        "{params.stage} --log {log:q} --name {wildcards.name} --module {params.module}"
+        " --routes {input:q} --resplits {params.resplits} --alpha {params.alpha}"
+        " --delta {params.delta} --target {params.target} --out {output:q}"
 
 
 rule draw_comparison:
@@ -75,19 +77,18 @@ rule draw_comparison:
     output:
         report(f"{COMPARISON}/{{name}}.svg", category="{study}", subcategory="Comparisons"),
     log:
-        "results/{study}/logs/draw_comparison/{name}.log",
+        "<results>/{study}/logs/draw_comparison/{name}.log",
     benchmark:
-        "results/{study}/benchmarks/draw_comparison/{name}.tsv"
+        "<results>/{study}/benchmarks/draw_comparison/{name}.tsv"
     wildcard_constraints:
         name=any_of(COMPARISONS),
     localrule: True
     conda:
-        "../envs/report.yaml"
+        "../../envs/report.yaml"
     params:
-        code=code_of("paper.stages.compare_figure"),
+        **stage("paper.stages.compare_figure:draw_table"),
     shell:
-        "stage paper.stages.compare_figure:draw_table --code {params.code} --log {log:q}"
-        " --name {wildcards.name} --table {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --name {wildcards.name} --table {input:q} --out {output:q}"
 
 
 rule comparison:

@@ -3,16 +3,12 @@
 from routecert.paper.catalogue import COMPARISONS, ROUTING_KEYS, SIMULATIONS
 from routecert.paper.settings import ComparisonSettings
 
-COMPARISON = "results/{study}/comparison"
+COMPARISON = "<results>/{study}/comparison"
 
 
-def routing_code(stage, policies, *modules):
-    return code_hash(f"routecert.{stage}", *modules, *(POLICIES[name] for name in policies))
-
-
-def variants_code(wildcards):
+def variant_modules(wildcards):
     compared = () if wildcards.group == "sweep" else study(wildcards).comparison.policies
-    return routing_code("paper.stages.compare_routes", ("coalition", "everything", *compared))
+    return [POLICIES[name] for name in ("coalition", "everything", *compared)]
 
 
 def variants_settings(wildcards):
@@ -32,6 +28,6 @@ def comparison_routes(wildcards):
     )
 
 
-def simulation_code(wildcards):
+def simulation_modules(wildcards):
     raced = ComparisonSettings().policies if wildcards.name == "xor" else ()
-    return routing_code("paper.stages.compare", raced, SIMULATIONS[wildcards.name])
+    return [SIMULATIONS[wildcards.name], *(POLICIES[name] for name in raced)]

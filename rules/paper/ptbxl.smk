@@ -9,18 +9,19 @@ include: "ptbxl_paper.smk"
 rule download_ptbxl:
     """Fetch the 100 Hz records and check their hashes. Compute nodes may have no network."""
     output:
-        directory("resources/ptbxl"),
+        directory("<resources>/ptbxl"),
     log:
-        "resources/logs/ptbxl.log",
+        "<resources>/logs/ptbxl.log",
     localrule: True
     conda:
-        "../envs/data.yaml"
+        "../../envs/data.yaml"
     params:
+        stage=command("paper.ptbxl.stages.download:ptbxl_download"),
         url=ptbxl_layout.URL,
         sha256=ptbxl_layout.SHA256_OF_HASHES,
     shell:
-        "stage paper.ptbxl.stages.download:ptbxl_download --log {log:q}"
-        " --url {params.url:q} --sha256 {params.sha256} --out {output:q}"
+        "{params.stage} --log {log:q} --url {params.url:q} --sha256 {params.sha256}"
+        " --out {output:q}"
 
 
 rule read_ecg_folds:
@@ -30,23 +31,22 @@ rule read_ecg_folds:
     output:
         ecg_folds(*range(1, 11)),
     log:
-        "results/{study}/logs/read_ecg_folds.log",
+        "<results>/{study}/logs/read_ecg_folds.log",
     benchmark:
-        "results/{study}/benchmarks/read_ecg_folds.tsv"
+        "<results>/{study}/benchmarks/read_ecg_folds.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
     conda:
-        "../envs/data.yaml"
+        "../../envs/data.yaml"
     threads: 1
     resources:
         mem_mb=growing(2000),
         runtime=growing(30),
     params:
-        code=code_of("paper.ptbxl.stages.folds"),
+        **stage("paper.ptbxl.stages.folds:ptbxl_folds"),
         content=ecg_hash,
     shell:
-        "stage paper.ptbxl.stages.folds:ptbxl_folds --code {params.code} --log {log:q} --threads {threads}"
-        " --folder {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --folder {input:q} --out {output:q}"
 
 
 rule write_ecg_cases:
@@ -54,40 +54,39 @@ rule write_ecg_cases:
     input:
         lambda wildcards: ecg_folds(*ECG_SPLITS[wildcards.split]),
     output:
-        "results/{study}/data/{split}.parquet",
+        "<results>/{study}/data/{split}.parquet",
     log:
-        "results/{study}/logs/write_ecg_cases/{split}.log",
+        "<results>/{study}/logs/write_ecg_cases/{split}.log",
     wildcard_constraints:
         study=ECG_STUDY,
         split=any_of(ECG_SPLITS),
     conda:
-        "../envs/data.yaml"
+        "../../envs/data.yaml"
     threads: 1
     resources:
         mem_mb=growing(3000),
         runtime=growing(10),
     params:
-        code=code_of("paper.ptbxl.stages.cases"),
+        **stage("paper.ptbxl.stages.cases:cases"),
     shell:
-        "stage paper.ptbxl.stages.cases:cases --code {params.code} --log {log:q} --threads {threads}"
-        " --folds {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --folds {input:q} --out {output:q}"
 
 
 rule write_ecg_encoding:
     """Say how a live case gives its leads."""
     output:
-        "results/{study}/data/encoding.json",
+        "<results>/{study}/data/encoding.json",
     log:
-        "results/{study}/logs/write_ecg_encoding.log",
+        "<results>/{study}/logs/write_ecg_encoding.log",
     wildcard_constraints:
         study=ECG_STUDY,
     localrule: True
     conda:
-        "../envs/data.yaml"
+        "../../envs/data.yaml"
     params:
-        code=code_of("paper.ptbxl.stages.cases"),
+        **stage("paper.ptbxl.stages.cases:encoding"),
     shell:
-        "stage paper.ptbxl.stages.cases:encoding --code {params.code} --log {log:q} --out {output:q}"
+        "{params.stage} --log {log:q} --out {output:q}"
 
 
 rule train_taught_network:
@@ -101,26 +100,25 @@ rule train_taught_network:
     output:
         TAUGHT_NETWORK,
     log:
-        "results/{study}/logs/train_taught_network/seed-{seed}-leads-{leads}.log",
+        "<results>/{study}/logs/train_taught_network/seed-{seed}-leads-{leads}.log",
     benchmark:
-        "results/{study}/benchmarks/train_taught_network/seed-{seed}-leads-{leads}.tsv"
+        "<results>/{study}/benchmarks/train_taught_network/seed-{seed}-leads-{leads}.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
         leads=ECG_LEADS,
     priority: 1
     conda:
-        "../envs/torch.yaml"
+        "../../envs/torch.yaml"
     threads: 1
     resources:
         **GPU,
         mem_mb=growing(3000),
         runtime=growing(60),
     params:
-        code=code_of("paper.ptbxl.stages.taught_network"),
+        **stage("paper.ptbxl.stages.taught_network:ptbxl_taught_network"),
         epochs=lambda wildcards: study(wildcards).ptbxl.taught_epochs,
     shell:
-        "stage paper.ptbxl.stages.taught_network:ptbxl_taught_network --code {params.code} --log {log:q}"
-        " --threads {threads} --fit {input.fit:q} --teacher {input.teacher:q}"
+        "{params.stage} --log {log:q} --fit {input.fit:q} --teacher {input.teacher:q}"
         " --leads {wildcards.leads} --epochs {params.epochs} --seed {wildcards.seed}"
         " --device {resources.device} --out {output:q}"
 
@@ -132,73 +130,98 @@ rule assemble_ecg_cascade:
             *expand(PAPER_NETWORK, leads=1, seed=range(3), allow_missing=True),
             *expand(TAUGHT_NETWORK, leads=(2, 8), allow_missing=True),
         ],
-        dev="results/{study}/data/dev.parquet",
+        dev="<results>/{study}/data/dev.parquet",
     output:
-        "results/{study}/policies/cascade/seed-{seed}/policy.safetensors",
+        "<results>/{study}/policies/cascade/seed-{seed}/policy.safetensors",
     log:
-        "results/{study}/logs/assemble_ecg_cascade/seed-{seed}.log",
+        "<results>/{study}/logs/assemble_ecg_cascade/seed-{seed}.log",
     benchmark:
-        "results/{study}/benchmarks/assemble_ecg_cascade/seed-{seed}.tsv"
+        "<results>/{study}/benchmarks/assemble_ecg_cascade/seed-{seed}.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
     conda:
-        "../envs/torch.yaml"
+        "../../envs/torch.yaml"
     threads: 1
     resources:
         **GPU,
         mem_mb=growing(2000),
         runtime=growing(20),
     params:
-        code=code_of("paper.ptbxl.stages.policy"),
+        **stage("paper.ptbxl.stages.policy:ptbxl_policy"),
         terms=setting("terms"),
     shell:
-        "stage paper.ptbxl.stages.policy:ptbxl_policy --code {params.code} --log {log:q} --threads {threads}"
-        " --networks {input.networks:q} --dev {input.dev:q} --terms {params.terms:q}"
-        " --seed {wildcards.seed} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --networks {input.networks:q} --dev {input.dev:q}"
+        " --terms {params.terms:q} --seed {wildcards.seed} --device {resources.device}"
+        " --out {output:q}"
 
 
 use rule certify as certify_class_capped with:
     output:
         f"{CLASS_CAPPED}/certificate.json",
     log:
-        "results/{study}/logs/certify_class_capped.log",
+        "<results>/{study}/logs/certify_class_capped.log",
     wildcard_constraints:
         study=ECG_STUDY,
     localrule: True
+    conda:
+        "../../envs/certify.yaml"
     params:
-        code=code_of("pipeline.stages.certify"),
         options=class_capped_options,
 
 
 use rule bundle as bundle_class_capped with:
     input:
         policy=deployed("policy.safetensors"),
-        encoding="results/{study}/data/encoding.json",
+        encoding="<results>/{study}/data/encoding.json",
         certificate=f"{CLASS_CAPPED}/certificate.json",
     output:
         directory(f"{CLASS_CAPPED}/bundle"),
     log:
-        "results/{study}/logs/bundle_class_capped.log",
+        "<results>/{study}/logs/bundle_class_capped.log",
     localrule: True
+    conda:
+        "../../envs/torch.yaml"
+
+
+use rule report as report_class_capped with:
+    input:
+        certificates="<results>/{study}/class_capped/certificate.json",
+        routes="<results>/{study}/routes/test.parquet",
+        cases=rules.report.input.cases,
+    output:
+        report(
+            "<results>/{study}/class_capped/report.html",
+            category="{study}",
+            labels={"result": "report, with the class cap"},
+        ),
+    log:
+        "<results>/{study}/logs/report_class_capped.log",
+    wildcard_constraints:
+        study=ECG_STUDY,
+    localrule: True
+    conda:
+        "../../envs/report.yaml"
+    params:
+        name="{study}, with the class cap",
+        policies=lambda wildcards: study(wildcards).policy,
 
 
 rule compare_ecg_designs:
     """Put the paper's protocol and the study's own designs side by side on fold 10."""
     input:
-        paper="results/{study}/paper/tables/decisions.csv",
-        deployed="results/{study}/certificate.json",
+        paper="<results>/{study}/paper/tables/decisions.csv",
+        deployed="<results>/{study}/certificate.json",
         capped=f"{CLASS_CAPPED}/certificate.json",
-        routes=[f"results/{{study}}/routes/{split}.parquet" for split in list(ECG_SPLITS)[1:]],
+        routes=[f"<results>/{{study}}/routes/{split}.parquet" for split in list(ECG_SPLITS)[1:]],
     output:
-        report("results/{study}/designs.csv", category="{study}"),
+        report("<results>/{study}/designs.csv", category="{study}"),
     log:
-        "results/{study}/logs/compare_ecg_designs.log",
+        "<results>/{study}/logs/compare_ecg_designs.log",
     localrule: True
     conda:
-        "../envs/certify.yaml"
+        "../../envs/certify.yaml"
     params:
-        code=code_of("paper.ptbxl.stages.results"),
+        **stage("paper.ptbxl.stages.results:ptbxl_results"),
     shell:
-        "stage paper.ptbxl.stages.results:ptbxl_results --code {params.code} --log {log:q}"
-        " --paper {input.paper:q} --deployed {input.deployed:q} --capped {input.capped:q}"
-        " --routes {input.routes:q} --out {output:q}"
+        "{params.stage} --log {log:q} --paper {input.paper:q} --deployed {input.deployed:q}"
+        " --capped {input.capped:q} --routes {input.routes:q} --out {output:q}"

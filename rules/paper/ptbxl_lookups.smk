@@ -3,17 +3,25 @@
 from routecert.paper.ptbxl.records import layout as ptbxl_layout
 from routecert.paper.ptbxl.leads import LEADS_READ, require_ecg_sources
 
+ECG_STUDY = studies_where(lambda entry: entry.data.format == "ptbxl")
 ECG_LEADS = any_of(map(str, LEADS_READ))
-ECG_FOLD = "results/{study}/data/fold-{fold}.parquet"
+ECG_FOLD = "<results>/{study}/data/fold-{fold}.parquet"
 ECG_SPLITS = {"train": (1, 2, 3, 4, 5, 6), "dev": (7, 8), "calibration": (9,), "test": (10,)}
-TAUGHT_NETWORK = "results/{study}/models/seed-{seed}/taught-leads-{leads}.safetensors"
-CLASS_CAPPED = "results/{study}/class_capped"
+TAUGHT_NETWORK = "<results>/{study}/models/seed-{seed}/taught-leads-{leads}.safetensors"
+CLASS_CAPPED = "<results>/{study}/class_capped"
 
-PAPER = "results/{study}/paper"
-PAPER_NETWORK = "results/{study}/paper/models/seed-{seed}-leads-{leads}.safetensors"
-PAPER_SCORES = "results/{study}/paper/scores/fold-{fold}.parquet"
+PAPER = "<results>/{study}/paper"
+PAPER_NETWORK = "<results>/{study}/paper/models/seed-{seed}-leads-{leads}.safetensors"
+PAPER_SCORES = "<results>/{study}/paper/scores/fold-{fold}.parquet"
 PAPER_DRAWN = ("flow", "frontier", "terminals", "balanced_accuracy", "classes", "arms")
 PAPER_FIGURES = [f"{PAPER}/figures/{name}.svg" for name in PAPER_DRAWN]
+
+RESULTS_OF_FORMAT["ptbxl"] = [
+    *PAPER_FIGURES,
+    f"{CLASS_CAPPED}/report.html",
+    f"{CLASS_CAPPED}/bundle",
+    "<results>/{study}/designs.csv",
+]
 
 
 def ecg_folds(*numbers):
@@ -26,9 +34,9 @@ def ecg_folder(wildcards):
     with stopping_on_bad_input():
         require_ecg_sources(entry.terms)
         if entry.data.path is None:
-            return "resources/ptbxl"
+            return "<resources>/ptbxl"
         require_data(wildcards.study, entry)
-    return ancient(entry.data.path)
+    return local(ancient(entry.data.path))
 
 
 def ecg_hash(wildcards):
@@ -41,13 +49,6 @@ def class_capped_options(wildcards):
     entry = study(wildcards)
     changes = {"class_alpha": {"MI": entry.ptbxl.mi_alpha}, "max_cost": None, "method": "auto"}
     return entry.options.model_copy(update=changes).model_dump_json()
-
-
-def ptbxl_targets(name):
-    """What an ECG study builds besides its report and its bundle."""
-    capped = [f"{CLASS_CAPPED}/{name}" for name in ("report.html", "bundle")]
-    files = [*PAPER_FIGURES, *capped, "results/{study}/designs.csv"]
-    return expand(files, study=name)
 
 
 def paper_tables(*names):

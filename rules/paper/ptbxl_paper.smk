@@ -9,26 +9,26 @@ rule train_paper_network:
     output:
         PAPER_NETWORK,
     log:
-        "results/{study}/logs/train_paper_network/seed-{seed}-leads-{leads}.log",
+        "<results>/{study}/logs/train_paper_network/seed-{seed}-leads-{leads}.log",
     benchmark:
-        "results/{study}/benchmarks/train_paper_network/seed-{seed}-leads-{leads}.tsv"
+        "<results>/{study}/benchmarks/train_paper_network/seed-{seed}-leads-{leads}.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
         leads=ECG_LEADS,
     conda:
-        "../envs/torch.yaml"
+        "../../envs/torch.yaml"
     threads: 1
     resources:
         **GPU,
         mem_mb=growing(3000),
         runtime=growing(45),
     params:
-        code=code_of("paper.ptbxl.stages.network"),
+        **stage("paper.ptbxl.stages.network:ptbxl_network"),
         epochs=lambda wildcards: study(wildcards).ptbxl.paper_epochs,
     shell:
-        "stage paper.ptbxl.stages.network:ptbxl_network --code {params.code} --log {log:q} --threads {threads}"
-        " --fit {input.fit:q} --pick {input.pick:q} --leads {wildcards.leads}"
-        " --epochs {params.epochs} --seed {wildcards.seed} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --fit {input.fit:q} --pick {input.pick:q}"
+        " --leads {wildcards.leads} --epochs {params.epochs} --seed {wildcards.seed}"
+        " --device {resources.device} --out {output:q}"
 
 
 rule score_paper_fold:
@@ -39,23 +39,23 @@ rule score_paper_fold:
     output:
         PAPER_SCORES,
     log:
-        "results/{study}/logs/score_paper_fold/fold-{fold}.log",
+        "<results>/{study}/logs/score_paper_fold/fold-{fold}.log",
     benchmark:
-        "results/{study}/benchmarks/score_paper_fold/fold-{fold}.tsv"
+        "<results>/{study}/benchmarks/score_paper_fold/fold-{fold}.tsv"
     wildcard_constraints:
         fold="7|8|9|10",
     conda:
-        "../envs/torch.yaml"
+        "../../envs/torch.yaml"
     threads: 1
     resources:
         **GPU,
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        code=code_of("paper.ptbxl.stages.scores"),
+        **stage("paper.ptbxl.stages.scores:ptbxl_scores"),
     shell:
-        "stage paper.ptbxl.stages.scores:ptbxl_scores --code {params.code} --log {log:q} --threads {threads}"
-        " --networks {input.networks:q} --fold {input.fold:q} --device {resources.device} --out {output:q}"
+        "{params.stage} --log {log:q} --networks {input.networks:q} --fold {input.fold:q}"
+        " --device {resources.device} --out {output:q}"
 
 
 rule fix_paper_protocol:
@@ -66,15 +66,15 @@ rule fix_paper_protocol:
     output:
         f"{PAPER}/protocol.json",
     log:
-        "results/{study}/logs/fix_paper_protocol.log",
+        "<results>/{study}/logs/fix_paper_protocol.log",
     localrule: True
     conda:
-        "../envs/certify.yaml"
+        "../../envs/certify.yaml"
     params:
-        code=code_of("paper.ptbxl.stages.paper"),
+        **stage("paper.ptbxl.stages.paper:fix"),
     shell:
-        "stage paper.ptbxl.stages.paper:fix --code {params.code} --log {log:q}"
-        " --calibrating {input.calibrating:q} --choosing {input.choosing:q} --out {output:q}"
+        "{params.stage} --log {log:q} --calibrating {input.calibrating:q}"
+        " --choosing {input.choosing:q} --out {output:q}"
 
 
 rule tabulate_paper_protocol:
@@ -86,14 +86,14 @@ rule tabulate_paper_protocol:
     output:
         paper_tables("slots", "nominal_slots", "decisions", *PAPER_DRAWN),
     log:
-        "results/{study}/logs/tabulate_paper_protocol.log",
+        "<results>/{study}/logs/tabulate_paper_protocol.log",
     localrule: True
     conda:
-        "../envs/certify.yaml"
+        "../../envs/certify.yaml"
     params:
-        code=code_of("paper.ptbxl.stages.paper"),
+        **stage("paper.ptbxl.stages.paper:tabulate"),
     shell:
-        "stage paper.ptbxl.stages.paper:tabulate --code {params.code} --log {log:q} --protocol {input.protocol:q}"
+        "{params.stage} --log {log:q} --protocol {input.protocol:q}"
         " --calibration {input.calibration:q} --test {input.test:q} --out {output:q}"
 
 
@@ -104,12 +104,11 @@ rule draw_paper_figures:
     output:
         [report(path, category="{study}", subcategory="The paper") for path in PAPER_FIGURES],
     log:
-        "results/{study}/logs/draw_paper_figures.log",
+        "<results>/{study}/logs/draw_paper_figures.log",
     localrule: True
     conda:
-        "../envs/report.yaml"
+        "../../envs/report.yaml"
     params:
-        code=code_of("paper.ptbxl.stages.figures"),
+        **stage("paper.ptbxl.stages.figures:ptbxl_figures"),
     shell:
-        "stage paper.ptbxl.stages.figures:ptbxl_figures --code {params.code} --log {log:q}"
-        " --tables {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --tables {input:q} --out {output:q}"
