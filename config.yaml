@@ -75,6 +75,7 @@ studies:
     shares: {train: 0.5, dev: 0.1, calibration: 0.2, test: 0.2}
     sources: {text: {cost: 1}, audio: {cost: 1}, vision: {cost: 1}}
     start: [[text, audio, vision], [text, vision], [text, audio], [audio, vision], [text]]
+    gaps: unavailable # a clip with no face or no sound has none live either
     target: reference
   iemocap:
     format: iemocap
@@ -82,6 +83,7 @@ studies:
     shares: {train: 0.5, dev: 0.1, calibration: 0.2, test: 0.2}
     sources: {text: {cost: 1}, audio: {cost: 1}, vision: {cost: 1}}
     start: [[text, audio, vision], [text, vision], [text, audio], [audio, vision], [text]]
+    gaps: unavailable # a clip with no face or no sound has none live either
     target: reference
 
   # PTB-XL: infarction from lead I, leads I and II, or eight leads.

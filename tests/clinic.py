@@ -53,7 +53,12 @@ def prepare(folder):
     clinic_table().write_csv(folder / "clinic.csv")
     sources = {name: {"columns": columns} for name, columns in SOURCES.items()}
     settings = DataSettings(
-        table=str(folder / "clinic.csv"), label="label", id="id", split="split", sources=sources
+        table=str(folder / "clinic.csv"),
+        label="label",
+        id="id",
+        split="split",
+        sources=sources,
+        gaps="unavailable",
     )
     splits = [folder / f"{split}.parquet" for split in SPLITS]
     data.prepare(settings, folder / "clinic.csv", *splits, folder / "encoding.json")

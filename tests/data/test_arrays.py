@@ -30,7 +30,7 @@ def test_arrays_are_standardised_on_training_and_encode_alike_live(tmp_path):
         assert cases.classes == ("cat", "dog")
         for case, row in enumerate(cases.ids.astype(int) - 1):
             assert (cases.labels[case], cases.units[case]) == (row % 2, str(row // 4))
-            live = prepared.encoding.encode_source("image", arrays["image"][row].tolist())
+            live = prepared.encoding.encode_source("image", arrays["image"][row].tolist()).block
             assert cases.available[case, 0] == (live is not None) == (row != 7)
             assert live is None or live.tobytes() == cases.blocks[0][case].tobytes()
 

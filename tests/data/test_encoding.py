@@ -10,7 +10,8 @@ from scipy import stats
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.data.column_fitting import fit_column
-from routecert.data.encoding import ArraySource, ColumnsSource, Encoding
+from routecert.data.encoding import Encoding
+from routecert.data.sources import ArraySource, ColumnsSource
 from routecert.tables.reader import read_table
 from study_files import CLINIC_SOURCES, clinic, prepare_clinic
 
@@ -35,7 +36,9 @@ def test_a_live_source_gets_the_bits_that_its_row_got_in_the_table(prepared, tmp
     for case, name in enumerate(cases.ids):
         for position, (source, listed) in enumerate(CLINIC_SOURCES.items()):
             cells = {column: rows[name][column] for column in listed.get("columns", [source])}
-            block = encoding.encode_source(source, cells)
+            block, objection = encoding.encode_source(source, cells)
+            code = cases.objections.codes[case, position]
+            assert objection == (None, *cases.objections.reasons)[code]
             assert (block is not None) == cases.available[case, position]
             assert block is None or block.tobytes() == cases.blocks[position][case].tobytes()
 
@@ -45,29 +48,29 @@ def test_any_numbers_encode_finitely_in_order_and_alike_alone_or_together(traini
     column = fit_column(table_of(training), "x", ())
     encoding = Encoding(sources=(ColumnsSource(name="s", columns=(column,)),))
     rising = sorted([*training, other])
-    (block,), _ = encoding.encode_cases(table_of(rising))
+    (block,), *_ = encoding.encode_cases(table_of(rising))
     assert np.abs(block).max() <= 8
     assert (np.diff(block[:, 0]) >= 0).all()
     for value, row in zip(rising[::7], block[::7], strict=True):
-        assert encoding.encode_source("s", {"x": value}).tobytes() == row.tobytes()
+        assert encoding.encode_source("s", {"x": value}).block.tobytes() == row.tobytes()
 
 
 def test_a_lognormal_column_comes_out_as_its_logarithm():
     normal = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
     table = table_of(np.exp(2 * normal))
-    features, _ = fit_column(table, "x", ()).encode(table, ())
+    features, *_ = fit_column(table, "x", ()).encode(table, ())
     assert features[:, 0] == pytest.approx(normal, abs=0.05)
 
 
 def test_a_rare_flag_is_not_blown_up_by_its_small_variance():
     table = table_of([1] + [0] * 999)
-    features, _ = fit_column(table, "x", ()).encode(table, ())
+    features, *_ = fit_column(table, "x", ()).encode(table, ())
     assert set(features[:, 0]) == {-1, 1}
 
 
 def test_rare_and_unseen_categories_set_no_indicator():
     column = fit_column(table_of(["b"] * 5 + ["a"] * 5 + ["rare"]), "x", ())
-    features, gaps = column.encode(table_of(["a", "b", "rare", "unseen", None]), ())
+    features, gaps, _ = column.encode(table_of(["a", "b", "rare", "unseen", None]), ())
     assert features.tolist() == [[1, 0], [0, 1], [0, 0], [0, 0], [0, 0]]
     assert gaps.tolist() == [False, False, False, False, True]
 
@@ -75,7 +78,7 @@ def test_rare_and_unseen_categories_set_no_indicator():
 @pytest.mark.filterwarnings("ignore:.*is read as other than")
 def test_a_category_is_known_in_other_capitals_unless_training_told_them_apart():
     column = fit_column(table_of(["Aa"] * 5 + ["aa"] * 5 + ["élevé"] * 5), "x", ())
-    features, _ = column.encode(table_of(["Aa", "aa", "ÉLEVÉ"]), ())
+    features, *_ = column.encode(table_of(["Aa", "aa", "ÉLEVÉ"]), ())
     assert [column.levels[code] for code in features.argmax(axis=1)] == ["Aa", "aa", "élevé"]
     assert features.sum() == 3
 
@@ -109,7 +112,7 @@ def test_text_is_typed_as_a_person_would(cells, kind):
 
 @pytest.mark.parametrize("value", [None, {}, {"scan": None}, {"scan": np.nan}, {"scan": " "}])
 def test_a_live_source_with_no_value_is_unavailable(prepared, value):
-    assert prepared.encoding.encode_source("scan", value) is None
+    assert prepared.encoding.encode_source("scan", value).block is None
 
 
 @pytest.mark.parametrize(
@@ -148,14 +151,14 @@ def test_a_wrong_live_array_is_refused(value, message):
 def test_an_encoding_of_version_1_still_opens():
     encoding = Encoding.load(STORED)
     cells = {"dose": 5.5, "smoker": True, "site": None}
-    assert encoding.encode_source("history", cells).tolist() == [0.5, 1, 0, 0, 1]
-    assert encoding.encode_source("embedding", [3, np.nan]).tolist() == [1, 0]
-    assert encoding.encode_source("ecg", [[1, 2], [3, 400]]).tolist() == [1, 2, 3, 400]
+    assert encoding.encode_source("history", cells).block.tolist() == [0.5, 1, 0, 0, 1]
+    assert encoding.encode_source("embedding", [3, np.nan]).block.tolist() == [1, 0]
+    assert encoding.encode_source("ecg", [[1, 2], [3, 400]]).block.tolist() == [1, 2, 3, 400]
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "format version 2"), ({"sources": 1}, "damaged")],
+    [({"format_version": 3}, "format version 3"), ({"sources": 1}, "damaged")],
 )
 def test_a_newer_or_damaged_encoding_is_refused(tmp_path, change, message):
     path = tmp_path / "encoding.json"

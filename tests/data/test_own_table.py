@@ -150,4 +150,5 @@ def test_the_stage_writes_what_it_read_and_says_so(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "240 cases in 2 classes" in printed
     assert "not used: case." in printed
-    assert f"unavailable source: {clinic()['CRP [mg/l]'].null_count()}." in printed
+    assert f"Cases with a blank: {clinic()['sodium'].null_count()} (" in printed
+    assert "`gaps: unavailable`" in printed.replace("\n", " ")

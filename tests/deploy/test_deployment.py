@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +15,9 @@ from routecert.base.outputs import sha256_of
 from routecert.base.weights import load_weights
 from routecert.cli.main import main
 from routecert.data.cases import Cases
-from routecert.data.encoding import ArraySource, Encoding
+from routecert.data.encoding import Encoding
+from routecert.data.sources import ArraySource
+from routecert.deploy.bundle import Bundle
 from routecert.logs.reader import read_log
 from routecert.logs.writer import write_log
 from routecert.monitor.checkup import check
@@ -111,6 +115,7 @@ def test_predict_gives_the_certified_decisions_and_a_log_to_check(study, kind, t
     policy = policy_of(study, kind)
     live = read_log(pl.DataFrame([row for decision in run_all(policy) for row in decision.rows]))
     written, path = read_log(tmp_path / "log.parquet"), ["case_id", "step", "pattern", "cost"]
+    path.append("cut_short")
     assert written.table.select(path).rows() == live.table.select(path).rows()
     assert policy.certificate.apply(live).equals(certified(study, kind))
     assert check(policy.certificate, written).cases == len(ROWS)
@@ -130,7 +135,7 @@ def test_sources_that_are_arrays_run_live_and_from_a_file(study, tmp_path):
         for source, name in enumerate(cases.sources)
     }
     sources = [ArraySource(name=name, shape=array.shape[1:]) for name, array in arrays.items()]
-    Encoding(sources=tuple(sources)).save(tmp_path / "e.json")
+    Encoding(sources=tuple(sources), gaps="unavailable").save(tmp_path / "e.json")
     build(own / "policy.safetensors", tmp_path / "e.json", own / "certificate.json", tmp_path / "b")
     np.savez(tmp_path / "new.npz", id=TABLE["id"], **arrays)
     policy, expected = Policy.load(tmp_path / "b"), certified(study, "cascade")
@@ -200,7 +205,7 @@ def test_a_saved_case_that_does_not_fit_is_refused(study):
     saved = json.loads(policy.start(case_id=1).to_json())
     scan = [0.0] * Encoding.load(study / "encoding.json").source("scan").width
     for change, message in [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 3}, "format version 3"),
         ({"received": {"scan": scan}}, "never asked for"),
         ({"received": {"history": [1.0] * 99}}, "damaged"),
     ]:
@@ -255,6 +260,32 @@ def test_a_policy_that_sees_unbought_blocks_is_not_bundled(study, tmp_path):
     routecert.certify(log).save(certificate)
     with pytest.raises(InputError, match="blocks that it had not bought"):
         build(policy, study / "encoding.json", certificate, tmp_path / "bundle")
+
+
+def test_a_bundle_made_in_memory_is_the_one_made_from_files(study, bundle, tmp_path):
+    header, arrays = load_weights(bundle / "policy.safetensors", "policy")
+    parts = Encoding.load(bundle / "encoding.json"), Certificate.load(bundle / "certificate.json")
+    policy = Policy(Bundle.of(PolicySpec(**header), arrays, *parts))
+    assert run_all(policy) == run_all(policy_of(study))
+    for _ in range(2):
+        policy.save(tmp_path / "saved")
+    for file in bundle.iterdir():
+        assert (tmp_path / "saved" / file.name).read_bytes() == file.read_bytes()
+
+
+def test_saving_never_replaces_a_folder_of_other_files(study, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match=r"notes\.txt, which is no part of a bundle"):
+        policy_of(study).save(tmp_path)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_bundle_whose_policy_needs_no_torch_runs_without_it(study):
+    code = (
+        "import sys, routecert; routecert.Policy.load(sys.argv[1]).run(lambda source: None); "
+        "assert 'torch' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code, study / "moved learned"], check=True)
 
 
 def test_a_bundle_that_answers_nothing_says_so(study, tmp_path):

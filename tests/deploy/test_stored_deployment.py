@@ -6,17 +6,21 @@ import polars as pl
 import pytest
 
 from clinic import KINDS, fetch_from
-from routecert import Policy
+from routecert import Policy, RouteCertWarning
 from routecert.base.outputs import sha256_of
 from routecert.logs.reader import read_log
 
 STORED = Path(__file__).parents[1] / "stored" / "v1" / "deployment"
 DECISIONS = pl.read_csv(STORED / "decisions.csv")
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*format version 1")
+
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_bundle_decides_as_it_did(kind):
-    decisions = Policy.load(STORED / kind).predict(STORED / "cases.csv")
+    with pytest.warns(RouteCertWarning, match="format version 1 .* pending test"):
+        policy = Policy.load(STORED / kind)
+    decisions = policy.predict(STORED / "cases.csv")
     assert decisions.drop("reason").equals(DECISIONS.filter(policy=kind).drop("policy"))
 
 

@@ -15,17 +15,27 @@ from routecert.base.errors import InputError
 from routecert.base.outputs import whole_or_nothing
 from routecert.base.versions import require_readable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def weights_as_bytes(
+    kind: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], version: int = 1
+) -> bytes:
+    """Return arrays with the header that rebuilds their model. Equal weights give equal bytes.
+
+    `version` is the oldest format that has all of the header's fields.
+    """
+    envelope = {"format_version": version, "kind": kind, "header": header}
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    return save(contiguous, metadata={"routecert": json.dumps(envelope)})
 
 
 def save_weights(
     path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
 ) -> None:
-    """Write arrays with the header that rebuilds their model. Equal weights give equal bytes."""
-    envelope = {"format_version": FORMAT_VERSION, "kind": kind, "header": header}
-    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    """Write what `weights_as_bytes` gives, whole or not at all."""
     with whole_or_nothing(path) as draft:
-        draft.write_bytes(save(contiguous, metadata={"routecert": json.dumps(envelope)}))
+        draft.write_bytes(weights_as_bytes(kind, header, arrays))
 
 
 def load_weights(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:

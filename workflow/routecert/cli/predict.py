@@ -17,7 +17,11 @@ def predict(
     out: DecisionsPath,
     id_column: Annotated[
         str | None,
-        typer.Option("--id", help="The column of ids. By default case_id, id or the row's number."),
+        typer.Option("--id", help="The column of ids. By default the study's, case_id or id."),
+    ] = None,
+    unit_column: Annotated[
+        str | None,
+        typer.Option("--unit", help="The column of patients or subjects. By default the study's."),
     ] = None,
     log: Annotated[
         Path | None, typer.Option(help="Also write the route log, as .parquet, for check.")
@@ -33,6 +37,10 @@ def predict(
         refuse_overwriting(log, [table])
         if log.suffix != ".parquet":
             raise InputError(f"{log}: name a .parquet file for the route log.")
-    decisions = Policy.load(bundle).predict(table, id_column=id_column, log=log)
+    policy = Policy.load(bundle)
+    decisions = policy.predict(table, id_column=id_column, unit_column=unit_column, log=log)
     write_table(decisions, out)
     print(f"Answered {decisions['answered'].sum():,} of {decisions.height:,} cases. Wrote {out}.")
+    reasons = decisions["reason"].drop_nulls().value_counts(name="cases")
+    for reason, cases in reasons.sort("cases", "reason", descending=[True, False]).head(5).rows():
+        print(f"  {cases:,} declined: {reason}")

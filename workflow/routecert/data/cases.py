@@ -1,8 +1,8 @@
 """Encoded cases: what every data format gives, and what models and policies read."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,12 +11,33 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from routecert.base.arrays import Flags
 from routecert.base.outputs import whole_or_nothing
+from routecert.base.versions import require_readable
+
+FORMAT_VERSION = 2
 
 SPLITS = ("train", "dev", "calibration", "test")
 
 # Row groups are what a reader must hold at once, so they are sized in values, not in cases.
 _VALUES_IN_A_ROW_GROUP = 4_000_000
+
+
+@dataclass(frozen=True)
+class Objections:
+    """Why a case is declined if it asks for a source: a blank, or a value far outside training's.
+
+    Attributes:
+        codes: Shape (case, source); positions in `reasons` counted from 1, and 0 for none.
+    """
+
+    codes: NDArray[np.int32]
+    reasons: tuple[str, ...]
+
+    def first(self, rows: slice | NDArray[Any], asked: Flags) -> NDArray[np.int32]:
+        """Return for each of these cases the first objection to a source that it asked for."""
+        codes = self.codes[rows] * asked
+        return np.asarray(codes[np.arange(len(codes)), (codes > 0).argmax(axis=1)])
 
 
 @dataclass(frozen=True)
@@ -32,6 +53,8 @@ class Cases:
         labels: Positions in `classes`; -1 for a class that training lacks.
         units: The patient or subject of each case as text, where the study has units.
         label_names: Each case's class as text; needed only where a label is -1.
+        objections: The sources that end a case which asks for them. None is none.
+        groups: For each column within whose values a cap holds, each case's text or None.
     """
 
     sources: tuple[str, ...]
@@ -42,6 +65,8 @@ class Cases:
     labels: NDArray[np.int64]
     units: NDArray[Any] | None = None
     label_names: NDArray[Any] | None = None
+    objections: Objections | None = None
+    groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.label_names is None and (self.labels < 0).any():
@@ -61,8 +86,16 @@ class Cases:
             return np.array(self.classes, dtype=object)[self.labels]
         return self.label_names
 
+    @property
+    def refused(self) -> Flags:
+        """Shape (case, source); true where asking for the source gets the case declined."""
+        if self.objections is None:
+            return np.zeros_like(self.available)
+        return self.objections.codes > 0
+
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Return the cases that a slice, a mask or an array of positions selects."""
+        objections = self.objections
         return replace(
             self,
             ids=self.ids[rows],
@@ -71,6 +104,8 @@ class Cases:
             labels=self.labels[rows],
             units=None if self.units is None else self.units[rows],
             label_names=None if self.label_names is None else self.label_names[rows],
+            objections=objections and replace(objections, codes=objections.codes[rows]),
+            groups={name: values[rows] for name, values in self.groups.items()},
         )
 
     def save(self, path: Path) -> None:
@@ -84,10 +119,16 @@ class Cases:
             columns[f"block_{position}"] = _rows_as_lists(block.astype(np.float32, copy=False))
         if self.units is not None:
             columns["unit"] = pa.array(self.units, pa.string())
-        names = json.dumps({"sources": self.sources, "classes": self.classes})
+        names = {"sources": self.sources, "classes": self.classes, "groups": tuple(self.groups)}
+        for position, values in enumerate(self.groups.values()):
+            columns[f"group_{position}"] = pa.array(values, pa.string())
+        if self.objections is not None:
+            columns["objections"] = _rows_as_lists(self.objections.codes)
+            names["reasons"] = self.objections.reasons
+        header = json.dumps({"format_version": FORMAT_VERSION, **names})
         with whole_or_nothing(path) as draft:
             pq.write_table(
-                pa.table(columns, metadata={"routecert.cases": names}),
+                pa.table(columns, metadata={"routecert.cases": header}),
                 draft,
                 row_group_size=max(1, _VALUES_IN_A_ROW_GROUP // sum(self.widths)),
             )
@@ -117,7 +158,11 @@ class Cases:
     @classmethod
     def _from_arrow(cls, table: pa.Table) -> Self:
         names = json.loads(table.schema.metadata[b"routecert.cases"])
+        require_readable(names.get("format_version", 1), FORMAT_VERSION, "Cases")
         positions = range(len(names["sources"]))
+        objections = None
+        if "reasons" in names:
+            objections = Objections(_lists_as_rows(table["objections"]), tuple(names["reasons"]))
         return cls(
             sources=tuple(names["sources"]),
             classes=tuple(names["classes"]),
@@ -127,6 +172,11 @@ class Cases:
             labels=table["label"].to_numpy().copy(),
             units=table["unit"].to_numpy() if "unit" in table.column_names else None,
             label_names=table["label_name"].to_numpy(),
+            objections=objections,
+            groups={
+                name: table[f"group_{position}"].to_numpy()
+                for position, name in enumerate(names.get("groups", ()))
+            },
         )
 
 

@@ -32,10 +32,17 @@ def read_numbers(table: Table, column: str, missing: Sequence[str]) -> NDArray[n
     if np.isinf(values).any():
         place = table.place(int(np.isinf(values).argmax()))
         raise InputError(f"{place}: {column} is infinite. Give a finite number, or leave it empty.")
-    for word in missing:
-        with suppress(ValueError):
-            values[values == float(word)] = np.nan
+    values[np.isin(values, as_numbers(missing))] = np.nan
     return values
+
+
+def as_numbers(words: Sequence[str]) -> list[float]:
+    """Return those of the words that are numbers."""
+    found = []
+    for word in words:
+        with suppress(ValueError):
+            found.append(float(word))
+    return found
 
 
 def read_yes_no(table: Table, column: str, missing: Sequence[str]) -> NDArray[np.float64]:

@@ -12,9 +12,11 @@ from scipy.special import ndtri
 from routecert.base.errors import InputError
 from routecert.data.cells import ANSWERS, GAP_WORDS, read_names, read_numbers, read_yes_no
 from routecert.data.columns import CategoryColumn, Column, NumberColumn
-from routecert.data.encoding import LARGEST_SCORE, ArraySource, ColumnsSource, Encoding, Source
+from routecert.data.encoding import Encoding
+from routecert.data.limits import fit_limits, signal_limits
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
+from routecert.data.sources import LARGEST_SCORE, ArraySource, ColumnsSource, Source
 from routecert.tables.names import in_order
 from routecert.tables.numbers import is_numeric
 from routecert.tables.table import Table
@@ -36,7 +38,20 @@ def fit_encoding(records: Records, training: NDArray[np.intp], settings: DataSet
             sources.append(_fit_columns(name, table, columns, codes, settings.missing))
     else:
         sources += [_fit_array(name, array[training]) for name, array in records.values.items()]
-    return Encoding(sources=tuple(sources), missing=settings.missing)
+    return Encoding(
+        sources=tuple(sources),
+        missing=settings.missing,
+        gaps=settings.gaps,
+        id_column=settings.id,
+        unit_column=settings.unit,
+        groups=settings.groups,
+    )
+
+
+def fit_signal(name: str, signals: NDArray[Any]) -> ArraySource:
+    """Fit a source whose arrays pass unchanged, within limits from these training signals."""
+    limits, spread = signal_limits(signals.reshape(len(signals), -1))
+    return ArraySource(name=name, shape=signals.shape[1:], limits=limits, spread=spread)
 
 
 def fit_column(table: Table, name: str, missing: Sequence[str], coded: bool = False) -> Column:
@@ -77,7 +92,7 @@ def _fit_columns(
     name: str, table: Table, names: Sequence[str], codes: set[str], missing: Sequence[str]
 ) -> ColumnsSource:
     columns = tuple(fit_column(table, column, missing, column in codes) for column in names)
-    _, gaps = ColumnsSource(name=name, columns=columns).encode(table, missing)
+    gaps = ColumnsSource(name=name, columns=columns).encode(table, missing).gaps
     # Where every cell is empty the source is unavailable, which models see without a mark.
     marked = np.atleast_1d(gaps[~gaps.all(axis=1)].any(axis=0))
     return ColumnsSource(
@@ -95,6 +110,12 @@ def _fit_numbers(table: Table, name: str, values: NDArray[np.float64]) -> Number
         raise _empty(table, name)
     if np.abs(values).max() > np.finfo(np.float32).max:
         raise InputError(f"{table.name}: {name} has values beyond 1e38. Change its unit.")
+    limits = fit_limits(values[:, None])
+    return _scaled(name, values).model_copy(update={"limits": limits})
+
+
+def _scaled(name: str, values: NDArray[np.float64]) -> NumberColumn:
+    """Choose the scale of values that are in rising order."""
     distinct = np.unique(values)
     if set(distinct[:3]) <= {0.0, 1.0}:
         return NumberColumn(kind="yes/no", name=name, knots=(0, 1), scores=(-1, 1))
@@ -145,8 +166,16 @@ def _fit_array(name: str, arrays: NDArray[Any]) -> ArraySource:
     values = arrays.reshape(len(arrays), -1).astype(np.float64)
     if np.isnan(values).all():
         raise InputError(f"source {name} is empty in every training case. Leave it out.")
+    # Encoding refuses such a value, and can then name its case.
+    values[np.abs(values) > np.finfo(np.float32).max] = np.nan
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         center = np.nan_to_num(np.nanmean(values, axis=0))
         scale = np.nan_to_num(np.nanstd(values, axis=0))
     scale[scale <= 1e-12 * np.abs(center)] = 1
-    return ArraySource(name=name, shape=arrays.shape[1:], center=tuple(center), scale=tuple(scale))
+    return ArraySource(
+        name=name,
+        shape=arrays.shape[1:],
+        center=tuple(center),
+        scale=tuple(scale),
+        limits=fit_limits(values),
+    )

@@ -11,22 +11,19 @@ from typing import Literal, Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
+from routecert.base.arrays import Flags, Floats
 from routecert.base.errors import RouteCertWarning
-from routecert.data.cells import read_names, read_numbers, read_yes_no
+from routecert.data.cells import as_numbers, read_names, read_numbers, read_yes_no
+from routecert.data.limits import Limits
+from routecert.data.stored import Stored
 from routecert.tables.table import Table, quoted
 
-Encoded = tuple[NDArray[np.float64], NDArray[np.bool_]]
+# The features of each row, which rows have a gap, and which are outside the limits.
+Features = tuple[Floats, Flags, Flags]
 
 _FEWEST_UNKNOWN_TO_WARN = 10
-
-
-class Stored(BaseModel):
-    """A part of encoding.json."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class NumberColumn(Stored):
@@ -37,6 +34,7 @@ class NumberColumn(Stored):
     knots: tuple[float, ...] = Field(min_length=1)
     scores: tuple[float, ...]
     marks_gaps: bool = False
+    limits: Limits | None = None
 
     @model_validator(mode="after")
     def _is_a_function(self) -> Self:
@@ -48,13 +46,22 @@ class NumberColumn(Stored):
     def width(self) -> int:
         return 1 + self.marks_gaps
 
-    def encode(self, table: Table, missing: Sequence[str]) -> Encoded:
-        """Return the features of each row, and which rows have a gap."""
+    def encode(self, table: Table, missing: Sequence[str]) -> Features:
         read = read_yes_no if self.kind == "yes/no" else read_numbers
         values = read(table, self.name, missing)
         gaps = np.isnan(values)
         scores = np.where(gaps, 0.0, np.interp(values, self.knots, self.scores))
-        return np.column_stack([scores, gaps] if self.marks_gaps else [scores]), gaps
+        wild = self.limits.exceeded(values) if self.limits else np.zeros_like(gaps)
+        return np.column_stack([scores, gaps] if self.marks_gaps else [scores]), gaps, wild
+
+    def encode_plain(self, cell: object, missing: Sequence[str]) -> list[float] | None:
+        """Return what `encode` gives for a number within the limits, or else None."""
+        cell = cell.item() if isinstance(cell, np.generic) else cell
+        if not (isinstance(cell, int | float) and self.limits) or cell in as_numbers(missing):
+            return None
+        if not self.limits.low[0] <= cell <= self.limits.high[0]:
+            return None
+        return [float(np.interp(cell, self.knots, self.scores)), *[0.0] * self.marks_gaps]
 
 
 class CategoryColumn(Stored):
@@ -72,15 +79,21 @@ class CategoryColumn(Stored):
     def width(self) -> int:
         return len(self.levels) + self.marks_gaps
 
-    def encode(self, table: Table, missing: Sequence[str]) -> Encoded:
-        """Return the features of each row, and which rows have a gap."""
+    def encode(self, table: Table, missing: Sequence[str]) -> Features:
         found = read_names(table, self.name, missing)
         positions = {value: self._position(value) for value in found.drop_nulls().unique()}
         codes = found.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
         indicators = (codes[:, None] == np.arange(len(self.levels))).astype(np.float64)
         gaps = found.is_null().to_numpy()
         self._warn_if_mostly_unknown(table, found.filter(~gaps & (codes < 0)), (~gaps).sum())
-        return np.column_stack([indicators, gaps]) if self.marks_gaps else indicators, gaps
+        features = np.column_stack([indicators, gaps]) if self.marks_gaps else indicators
+        return features, gaps, np.zeros_like(gaps)
+
+    def encode_plain(self, cell: object, missing: Sequence[str]) -> list[float] | None:
+        """Return what `encode` gives for a level as it is spelt here, or else None."""
+        if not isinstance(cell, str) or cell not in self.levels:
+            return None
+        return [float(cell == level) for level in self.levels] + [0.0] * self.marks_gaps
 
     def _position(self, value: str) -> int:
         if value in self.levels:

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from routecert.data.cases import Cases
-from routecert.data.encoding import ArraySource, Encoding, Source
+from routecert.data.encoding import BLANK, WILD, Encoding
+from routecert.data.sources import ArraySource, Source
 from routecert.tables.names import in_order
 
 _RARE_CLASS = 10
@@ -16,7 +17,7 @@ _MOST_NAMES = 6
 
 def overview(splits: Mapping[str, Cases], encoding: Encoding) -> str:
     """Describe the cases, classes, sources and gaps of the four splits."""
-    remarks = [*_class_remarks(splits), *_gap_remarks(splits, encoding)]
+    remarks = [*_class_remarks(splits), *_gap_remarks(splits, encoding), *_range_remarks(splits)]
     return "\n\n".join([_cases(splits), _sources(splits, encoding), *map(paragraph, remarks)])
 
 
@@ -83,6 +84,16 @@ def _class_remarks(splits: Mapping[str, Cases]) -> list[str]:
 
 
 def _gap_remarks(splits: Mapping[str, Cases], encoding: Encoding) -> list[str]:
+    if encoding.gaps == "decline":
+        count, share, where = _objected(splits, BLANK)
+        declined = (
+            f"Cases with a blank: {count:,} ({share:.1%}), in {where}. A case is declined if it "
+            "starts with a blank or buys one, in calibration and live, so this is the most that "
+            "blanks can cost. If they arise live as they did here, add `gaps: unavailable` to the "
+            'study, and the policy goes on without the value. A blank that means "not ordered" '
+            "does not arise so: a pending test would pass for health."
+        )
+        return [declined] if count else []
     marked = [
         column.name
         for source in encoding.sources
@@ -101,6 +112,29 @@ def _gap_remarks(splits: Mapping[str, Cases], encoding: Encoding) -> list[str]:
             'that means "not ordered" does not.'
         )
     return remarks
+
+
+def _range_remarks(splits: Mapping[str, Cases]) -> list[str]:
+    count, share, where = _objected(splits, WILD)
+    remark = (
+        f"Cases with a value far outside the others: {count:,} ({share:.1%}), in {where}. A case "
+        "that gets such a value is declined. If it is a code for a gap, list it as in "
+        "`missing: [-999]`."
+    )
+    return [remark] if count else []
+
+
+def _objected(splits: Mapping[str, Cases], kind: str) -> tuple[int, float, str]:
+    """Return how many cases have an objection of one kind, their share, and where it is."""
+    ending, count = kind.format(""), 0
+    places: Counter[str] = Counter()
+    for objections in filter(None, (cases.objections for cases in splits.values())):
+        reasons = ("", *objections.reasons)
+        met = np.array([reason.endswith(ending) for reason in reasons])[objections.codes]
+        count += int(met.any(axis=1).sum())
+        places.update(reasons[code].removesuffix(ending) for code in objections.codes[met])
+    where = _some([f"{place} ({cases:,})" for place, cases in places.most_common()])
+    return count, count / sum(map(len, splits.values())), where
 
 
 def _some(names: Sequence[str]) -> str:

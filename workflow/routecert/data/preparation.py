@@ -32,7 +32,7 @@ def prepare_cases(records: Records, settings: DataSettings) -> Prepared:
     rows = split_rows(records, settings.shares, settings.split_seed)
     _check_classes(records, records.labels.gather(rows["train"]))
     encoding = fit_encoding(records, rows["train"], settings)
-    blocks, available = encoding.encode_cases(records.values)
+    blocks, available, objections = encoding.encode_cases(records.values)
     classes = in_order(records.labels.gather(np.concatenate([rows["train"], rows["dev"]])).unique())
     positions = {name: position for position, name in enumerate(classes)}
     labels = records.labels.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
@@ -45,6 +45,8 @@ def prepare_cases(records: Records, settings: DataSettings) -> Prepared:
         labels=labels,
         label_names=records.labels.to_numpy() if (labels < 0).any() else None,
         units=None if records.units is None else records.units.to_numpy(),
+        objections=objections,
+        groups={name: values.to_numpy() for name, values in records.groups.items()},
     )
     return Prepared({split: everything.take(taken) for split, taken in rows.items()}, encoding)
 

@@ -26,6 +26,7 @@ class Records:
         ids: Distinct names of the cases. Without them, cases count from 1.
         units: The patient or subject of each case.
         splits: Each case's place among `SPLITS`. Without them the split is random.
+        groups: The columns within whose values a cap holds. A blank is null.
         notes: Sentences for the user about what the reader did, such as what it left out.
     """
 
@@ -36,6 +37,7 @@ class Records:
     ids: pl.Series | None = None
     units: pl.Series | None = None
     splits: pl.Series | None = None
+    groups: Mapping[str, pl.Series] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     @property

@@ -1,8 +1,9 @@
 """What a study says about its data: where it is, which columns form a source, how it is split."""
 
 import math
+import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -10,6 +11,11 @@ from routecert.base.suggestions import did_you_mean
 from routecert.data.formats.registry import COLUMN_ROLES, FORMATS, PATH_KEYS, Format
 
 Name = Annotated[str, Field(min_length=1)]
+
+_LOG_COLUMN = re.compile(
+    r"(?i)case.?id|step|pattern|prediction|confidence|cost|unavailable|label|reference|unit|"
+    r"position|correct|declined.?because|cut.?short|p[_ ].*"
+)
 
 
 class _Settings(BaseModel):
@@ -92,6 +98,15 @@ class DataSettings(_Settings):
     missing: tuple[Name, ...] = Field(
         default=(), description="More spellings of an empty cell in a source, such as -999."
     )
+    gaps: Literal["decline", "unavailable"] = Field(
+        default="decline",
+        description="What a blank in a source means. By default a case that gets one is declined. "
+        "With `unavailable` the policy goes on without the value: say so only if blanks arise "
+        "live as they did in the data.",
+    )
+    groups: tuple[Name, ...] = Field(
+        default=(), description="The columns that `group_alpha` names, without its levels."
+    )
     shares: Shares = Field(default=Shares(), description="The sizes of the four splits.")
     split_seed: int = Field(default=0, ge=0, description="The seed of the random split.")
 
@@ -134,12 +149,33 @@ class DataSettings(_Settings):
                 )
         return sources
 
+    @field_validator("groups")
+    @classmethod
+    def _groups_fit_in_logs(cls, groups: tuple[str, ...]) -> tuple[str, ...]:
+        for name in groups:
+            if _LOG_COLUMN.fullmatch(name):
+                raise ValueError(
+                    f'route logs have a column "{name}" of their own, so it cannot name groups. '
+                    "Rename the table's column."
+                )
+        return groups
+
+    def sources_with(self, column: str) -> list[str]:
+        """Return the sources that list a column, in any spelling or by a pattern."""
+        return [
+            name
+            for name, source in self.sources.items()
+            if any(_could_match(entry, column) for entry in source.columns or (name,))
+        ]
+
     @model_validator(mode="after")
     def _keys_suit_the_format(self) -> Self:
         reader = self.reader
         for key in (*PATH_KEYS, *COLUMN_ROLES, "categories", "missing"):
             if getattr(self, key) and key not in (reader.key, *reader.options):
                 raise ValueError(f"the format {self.format} has no use for `{key}`. Remove it.")
+        if self.groups and not {"label", "columns"} & set(reader.options):
+            raise ValueError(f"the format {self.format} has no columns for `group_alpha` to name.")
         if "columns" not in reader.options and any(s.columns for s in self.sources.values()):
             raise ValueError(f"sources of the format {self.format} have no `columns`. Remove them.")
         if reader.own_rules:
@@ -151,3 +187,10 @@ class DataSettings(_Settings):
         if not self.sources:
             raise ValueError("`sources` is missing. List what can be bought, with its cost.")
         return self
+
+
+def _could_match(entry: str, column: str) -> bool:
+    def loosely(text: str) -> str:
+        return re.sub(r"[\s_-]+", "_" if "*" in entry else "", text.casefold())
+
+    return bool(re.fullmatch(".*".join(map(re.escape, loosely(entry).split("*"))), loosely(column)))

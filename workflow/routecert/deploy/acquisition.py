@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,14 +12,16 @@ from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
 from routecert.base.versions import require_readable
 from routecert.certificate.rule import Verdict
+from routecert.data.encoding import Received
 from routecert.deploy.bundle import Bundle
 from routecert.deploy.decision import Decision
+from routecert.deploy.identity import Groups, Identity, groups_with
 from routecert.deploy.starts import start_of
 from routecert.routing import loop
 from routecert.routing.state import State, case_keys
 from routecert.tables.names import as_given, name_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Row = dict[str, str | int | float]
 
@@ -33,7 +36,8 @@ class _Progress:
     """How far a case is. It is replaced whole, so that a failure leaves the last one standing."""
 
     asked: tuple[str, ...]
-    received: Mapping[str, Block | None]
+    received: Mapping[str, Received]
+    groups: Groups
     state: State | None = None
     rows: tuple[Row, ...] = ()
     decision: Decision | None = None
@@ -42,10 +46,11 @@ class _Progress:
 class Acquisition:
     """A case that `Policy.start` opened: `give` it what is `wanted` until it has a `decision`."""
 
-    def __init__(self, bundle: Bundle, case_id: str, held: Mapping[str, Block | None]) -> None:
-        self._bundle, self._case_id, self._held = bundle, case_id, tuple(held)
-        self._start = start_of(bundle.spec, case_id, held)
-        self._progress = self._advance(_Progress(self._start, held))
+    def __init__(self, bundle: Bundle, identity: Identity, held: Mapping[str, Received]) -> None:
+        self._bundle, self._held = bundle, tuple(held)
+        self._case_id, self._unit = identity.case_id, identity.unit
+        self._start = start_of(bundle.spec, self._case_id, held)
+        self._progress = self._advance(_Progress(self._start, held, identity.groups))
 
     @property
     def case_id(self) -> str:
@@ -68,7 +73,9 @@ class Acquisition:
         A value that cannot be used raises `InputError` and leaves the case as it was.
         """
         self._require_wanted(source)
-        self._receive(source, self._bundle.encoding.encode_source(source, value))
+        received = self._bundle.encoding.encode_source(source, value)
+        groups = groups_with(self._bundle, self._progress.groups, source, value)
+        self._receive(source, received, groups)
 
     def to_json(self) -> str:
         """Return the case as text for `Policy.resume`. It holds the sources received, encoded."""
@@ -78,8 +85,14 @@ class Acquisition:
                 "format_version": FORMAT_VERSION,
                 "bundle": self._bundle.hashes,
                 "case_id": self._case_id,
+                "unit": self._unit,
+                "groups": self._progress.groups,
                 "held": self._held,
-                "received": {n: None if b is None else b.tolist() for n, b in received.items()},
+                "received": {
+                    name: None if block is None else block.tolist()
+                    for name, (block, _) in received.items()
+                },
+                "objections": {name: why for name, (_, why) in received.items() if why},
             }
         )
 
@@ -88,9 +101,9 @@ class Acquisition:
             now = f"It wants {', '.join(self.wanted)}" if self.wanted else "It has been decided"
             raise InputError(f'case {self._case_id} does not want "{source}". {now}.')
 
-    def _receive(self, source: str, block: Block | None) -> None:
-        received = {**self._progress.received, source: block}
-        self._progress = self._advance(replace(self._progress, received=received))
+    def _receive(self, source: str, value: Received, groups: Groups) -> None:
+        received = {**self._progress.received, source: value}
+        self._progress = self._advance(replace(self._progress, received=received, groups=groups))
 
     def _advance(self, progress: _Progress) -> _Progress:
         """Take the next step of the loop that routed calibration, if all that it asked is here."""
@@ -98,13 +111,21 @@ class Acquisition:
             return progress
         spec, certificate = self._bundle.spec, self._bundle.certificate
         state = self._state_after(progress)
-        move = loop.consult(spec, self._bundle.router, state)
+        objection = next(filter(None, (progress.received[n].objection for n in progress.asked)), "")
+        move = loop.consult(spec, self._bundle.router, state, np.array([bool(objection)]))
         progress = replace(progress, state=state, asked=self._names(move.buy))
         if move.logged is not None and not move.logged[0]:
             return progress
         pattern = loop.pattern_names(spec.terms.sources, state.held)[0]
         prediction, confidence = spec.classes[move.predictions[0]], float(move.confidence[0])
         chances = dict(zip(map(name_of, spec.classes), move.probabilities[0].tolist(), strict=True))
+        # Names are spelled as reading the calibration log spelled them.
+        verdict = certificate.decide(
+            name_of(pattern), name_of(prediction), confidence, chances, last=not progress.asked
+        )
+        if objection:
+            verdict = replace(verdict, action="decline", answer=None, reason=objection)
+        # Every row has the same keys and types, so that any table can be made of many cases' rows.
         row: Row = {
             "case_id": self._case_id,
             "step": len(progress.rows),
@@ -113,18 +134,18 @@ class Acquisition:
             "confidence": confidence,
             "cost": float(state.spent[0]),
             **{f"p_{name}": chance for name, chance in chances.items()},
+            "declined_because": objection,
+            "cut_short": verdict.action != "continue" and bool(progress.asked),
+            **({} if self._unit is None else {"unit": self._unit}),
+            **{name: progress.groups.get(name) or "" for name in self._bundle.encoding.groups},
         }
         progress = replace(progress, rows=(*progress.rows, row))
-        # Names are spelled as reading the calibration log spelled them.
-        verdict = certificate.decide(
-            name_of(pattern), name_of(prediction), confidence, chances, last=not progress.asked
-        )
         if verdict.action == "continue":
             return progress
         return replace(progress, asked=(), decision=self._decide(progress, verdict))
 
     def _state_after(self, progress: _Progress) -> State:
-        spec, received = self._bundle.spec, progress.received
+        spec, received = self._bundle.spec, _blocks(progress)
         sources = spec.terms.sources
         asked = np.array([[name in progress.asked for name in sources]])
         available = np.array([[received.get(name) is not None for name in sources]])
@@ -139,10 +160,10 @@ class Acquisition:
         return loop.receive(spec, progress.state, asked, blocks, available)
 
     def _decide(self, progress: _Progress, verdict: Verdict) -> Decision:
-        spec, received, row = self._bundle.spec, progress.received, progress.rows[-1]
+        spec, received, row = self._bundle.spec, _blocks(progress), progress.rows[-1]
         answered = verdict.action == "answer"
         guarantee = self._bundle.certificate.guarantee
-        if len(set(spec.terms.starts())) > 1 and any(spec.terms.costs[n] for n in self._held):
+        if len(set(spec.terms.starts())) > 1 and any(spec.terms.prices[n] for n in self._held):
             guarantee += _CHOSEN_START
         answer = pl.Series([verdict.answer], dtype=pl.String)
         return Decision(
@@ -166,33 +187,38 @@ class Acquisition:
         return tuple(name for name, marked in zip(sources, mask[0], strict=True) if marked)
 
 
+def _blocks(progress: _Progress) -> dict[str, Block | None]:
+    return {name: value.block for name, value in progress.received.items()}
+
+
 def resume(bundle: Bundle, text: str | bytes) -> Acquisition:
     """Return a saved case. Its steps are taken again, so it is one that this policy can reach."""
-    widths = dict(zip(bundle.spec.terms.sources, bundle.spec.widths, strict=True))
     try:
         saved = json.loads(text)
-        require_readable(saved["format_version"], FORMAT_VERSION, "A saved case")
+        if require_readable(saved["format_version"], FORMAT_VERSION, "A saved case") == 1:
+            saved |= {"objections": {}, "unit": None, "groups": {}}
         if saved["bundle"] != bundle.hashes:
             raise InputError("The case was started with another bundle. Finish it with that one.")
-        received = {name: _block(cells, widths[name]) for name, cells in saved["received"].items()}
+        received = {name: _received(bundle, saved, name) for name in saved["received"]}
         held = {name: received.pop(name) for name in saved["held"]}
-        case = Acquisition(bundle, str(saved["case_id"]), held)
+        identity = Identity(str(saved["case_id"]), saved["unit"], dict(saved["groups"]))
+        case = Acquisition(bundle, identity, held)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError("The saved case is damaged, or is not from `to_json`.") from error
     # A store of JSON may reorder keys, so the policy's own asking sets the order.
     while source := next((name for name in received if name in case.wanted), None):
-        case._receive(source, received.pop(source))
+        case._receive(source, received.pop(source), identity.groups)
     if received:
         raise InputError(f"The saved case holds {', '.join(received)}, which it never asked for.")
     return case
 
 
-def _block(cells: list[float] | None, width: int) -> Block | None:
-    if cells is None:
-        return None
-    block = np.array(cells, dtype=np.float32)
-    if block.shape != (width,) or not np.isfinite(block).all():
+def _received(bundle: Bundle, saved: Mapping[str, Any], source: str) -> Received:
+    width = bundle.spec.widths[bundle.spec.terms.sources.index(source)]
+    cells, objection = saved["received"][source], saved["objections"].get(source)
+    block = None if cells is None else np.array(cells, dtype=np.float32)
+    if block is not None and (block.shape != (width,) or not np.isfinite(block).all()):
         raise ValueError("not a block of this source")
-    return block
+    return Received(block, objection and str(objection))

@@ -11,42 +11,38 @@ import polars as pl
 from numpy.typing import NDArray
 
 from routecert.base.errors import InputError, RouteCertWarning
-from routecert.base.progress import track
 from routecert.data.cases import Cases
-from routecert.data.encoding import ColumnsSource, Encoding
+from routecert.data.encoding import Encoding
 from routecert.data.formats.arrays import load_arrays
+from routecert.data.sources import ColumnsSource
 from routecert.deploy.bundle import PARTS, Bundle
+from routecert.deploy.identity import warn_of_lost_units
 from routecert.logs.reader import read_log
 from routecert.logs.writer import write_log
-from routecert.routing.loop import route
-from routecert.tables.names import identifiers
+from routecert.routing.loop import route_all
+from routecert.tables.names import identifiers, names
 from routecert.tables.reader import TableSource, read_table
 from routecert.tables.table import Table, quoted
 
 CasesSource: TypeAlias = TableSource | Mapping[str, NDArray[Any]]
 
-_CASES_AT_ONCE = 512
 _USUAL_IDS = ("case_id", "id")
 
 
 def predict(
-    bundle: Bundle, source: CasesSource, id_column: str | None, log: str | os.PathLike[str] | None
+    bundle: Bundle,
+    source: CasesSource,
+    id_column: str | None,
+    unit_column: str | None,
+    log: str | os.PathLike[str] | None,
 ) -> pl.DataFrame:
     """Return a decision for each case, in the table's order, and write their route log if asked."""
-    cases = _read_cases(bundle, source, id_column)
-    routes = pl.concat(
-        route(bundle.spec, bundle.router, cases.take(slice(first, first + _CASES_AT_ONCE)))
-        for first in track(range(0, len(cases), _CASES_AT_ONCE), "Routing")
-    ).drop("label")
+    cases = _read_cases(bundle, source, id_column, unit_column)
+    routes = route_all(bundle.spec, bundle.router, cases).drop("label")
     routed = read_log(routes)
     stops = bundle.certificate.stops(routed)
     if log is not None:
-        # A live case would have gone no further than its stop, and neither does its log.
-        ends = np.zeros(routes.height, dtype=np.int64)
-        rows, steps = stops["_row"].to_numpy().astype(np.int64), routes["step"].to_numpy()
-        ends[rows - steps[rows]] = steps[rows]
-        reached = steps <= ends[np.arange(routes.height) - steps]
-        write_log(routes.filter(pl.Series(reached)), log, policy=bundle.hashes[PARTS[0]])
+        write_log(_as_lived(routes, stops["_row"]), log, policy=bundle.hashes[PARTS[0]])
     return routed.as_given(
         stops.select(
             "case_id", "pattern", "cost", "answered", pl.col("answer").alias("prediction"), "reason"
@@ -54,32 +50,53 @@ def predict(
     )
 
 
-def _read_cases(bundle: Bundle, source: CasesSource, id_column: str | None) -> Cases:
+def _as_lived(routes: pl.DataFrame, stopping_rows: pl.Series) -> pl.DataFrame:
+    """Return each path as far as its stop, which is as far as a live case would have gone."""
+    stop = pl.int_range(pl.len()).is_in(stopping_rows.cast(pl.Int64).implode())
+    goes_on = pl.col("step").shift(-1, fill_value=0) > 0
+    marked = routes.with_columns(cut_short=stop & goes_on)
+    return marked.filter(pl.col("cut_short").cum_sum().shift(fill_value=0).over("case_id") == 0)
+
+
+def _read_cases(
+    bundle: Bundle, source: CasesSource, id_column: str | None, unit_column: str | None
+) -> Cases:
     encoding = bundle.encoding
-    id_columns = (id_column,) if id_column else _USUAL_IDS
-    columns = [c.name for s in encoding.sources if isinstance(s, ColumnsSource) for c in s.columns]
+    units = _candidates(unit_column, encoding.unit_column, *["unit"] * bundle.has_units)
+    ids = _candidates(id_column, encoding.id_column, *(n for n in _USUAL_IDS if n not in units))
+    described = (*ids, *units, *encoding.groups)
+    columns = [c for s in encoding.sources if isinstance(s, ColumnsSource) for c in s.parts]
     if columns:
         if isinstance(source, Mapping):
             raise InputError("This policy's sources are columns. Give a table, or a table's path.")
-        table = read_table(source, expected=[*columns, *id_columns])
-        blocks, available = encoding.encode_cases(table)
+        table = read_table(source, expected=[*columns, *described])
+        blocks, available, objections = encoding.encode_cases(table)
     else:
-        arrays = _read_arrays(encoding, source, id_columns)
-        blocks, available = encoding.encode_cases(arrays)
-        table = _ids_as_table(arrays, id_columns, len(available))
-    column = id_column or next(filter(table.find, _USUAL_IDS), None)
+        arrays = _read_arrays(encoding, source, described)
+        blocks, available, objections = encoding.encode_cases(arrays)
+        table = _names_as_table(arrays, described, len(available))
+    unit = unit_column or next(filter(table.find, units), None)
+    if unit is None and bundle.has_units:
+        warn_of_lost_units(table.name, f"Add the column {units[0]}, or name another with --unit")
     return Cases(
         sources=encoding.names,
         classes=bundle.spec.classes,
-        ids=_ids(table, column).to_numpy(),
+        ids=_ids(table, id_column or next(filter(table.find, ids), None), ids[0]).to_numpy(),
         blocks=blocks,
         available=available,
         labels=np.zeros(len(available), dtype=np.int64),
+        units=None if unit is None else identifiers(table, unit).cast(pl.String).to_numpy(),
+        objections=objections,
+        groups={name: names(table, name, missing_ok=True).to_numpy() for name in encoding.groups},
     )
 
 
+def _candidates(named: str | None, *usual: str | None) -> list[str]:
+    return [named] if named else [name for name in usual if name]
+
+
 def _read_arrays(
-    encoding: Encoding, source: CasesSource, id_columns: tuple[str, ...]
+    encoding: Encoding, source: CasesSource, described: tuple[str, ...]
 ) -> Mapping[str, NDArray[Any]]:
     if isinstance(source, Mapping):
         return {name: np.asarray(array) for name, array in source.items()}
@@ -89,25 +106,25 @@ def _read_arrays(
         raise InputError(f"{source}: no such file.")
     arrays = load_arrays(Path(source), encoding.names)
     with np.load(source, allow_pickle=False) as archive:
-        present = [name for name in id_columns if name in archive]
+        present = [name for name in described if name in archive]
     return arrays | load_arrays(Path(source), present)
 
 
-def _ids_as_table(
-    arrays: Mapping[str, NDArray[Any]], id_columns: tuple[str, ...], cases: int
+def _names_as_table(
+    arrays: Mapping[str, NDArray[Any]], described: tuple[str, ...], cases: int
 ) -> Table:
     frame = pl.DataFrame({"position in the arrays": np.arange(cases)})
-    for name in set(id_columns) & set(arrays):
+    for name in set(described) & set(arrays):
         if arrays[name].shape != (cases,):
-            raise InputError(f"{name} has shape {arrays[name].shape}. It needs one id a case.")
+            raise InputError(f"{name} has shape {arrays[name].shape}. It needs one value a case.")
         frame = frame.with_columns(pl.Series(name, arrays[name].astype(str)))
     return read_table(frame, name="the arrays")
 
 
-def _ids(table: Table, column: str | None) -> pl.Series:
+def _ids(table: Table, column: str | None, usual: str) -> pl.Series:
     if column is None:
         warnings.warn(
-            f"{table.name} has no case_id, so its cases are numbered from 1. An id seeds a case's "
+            f"{table.name} has no {usual}, so its cases are numbered from 1. An id seeds a case's "
             "random draws: name the column of ids with --id, or id_column in Python.",
             RouteCertWarning,
             stacklevel=5,

@@ -1,45 +1,116 @@
 """The bundle: a policy, its preprocessing and its certificate, tied together by a manifest."""
 
+import hashlib
 import json
-import shutil
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from routecert import __version__
+from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
 from routecert.base.outputs import sha256_of, whole_or_nothing, write_text
 from routecert.base.versions import require_readable
 from routecert.certificate.certificate import Certificate
 from routecert.data.encoding import Encoding
-from routecert.routing.spec import PolicySpec, load_router
+from routecert.routing.spec import PolicySpec, load_router, policy_as_bytes, router_of
 from routecert.routing.state import Router
 
 FORMAT_VERSION = 1
 
 MANIFEST = "manifest.json"
 PARTS = ("policy.safetensors", "encoding.json", "certificate.json")
+_BUNDLE_FILES = {MANIFEST, *PARTS, ".snakemake_timestamp", ".DS_Store"}
 
 
 @dataclass(frozen=True)
 class Bundle:
-    """Parts that have been seen to belong together, and the SHA-256 of each."""
+    """Parts that have been seen to belong together, and the content of each one's file."""
 
     spec: PolicySpec
     router: Router
     encoding: Encoding
     certificate: Certificate
-    hashes: dict[str, str]
+    contents: Mapping[str, bytes] = field(repr=False)
 
+    @classmethod
+    def of(
+        cls,
+        spec: PolicySpec,
+        arrays: Arrays,
+        encoding: Encoding,
+        certificate: Certificate,
+        device: str = "cpu",
+    ) -> Self:
+        """Join parts that are in memory. They have the hashes that their files would have."""
+        texts = encoding.to_json(), certificate.model_dump_json(indent=2) + "\n"
+        files = policy_as_bytes(spec, arrays), *(text.encode() for text in texts)
+        router = router_of(spec, arrays, device)
+        bundle = cls(spec, router, encoding, certificate, dict(zip(PARTS, files, strict=True)))
+        return bundle._checked(("the policy", "the encoding", "the certificate"))
 
-def write_bundle(policy: Path, encoding: Path, certificate: Path, out: Path) -> None:
-    """Copy the parts into a folder with their manifest, if they belong together."""
-    bundle = _assemble(policy, encoding, certificate, "cpu")
-    manifest = {"format_version": FORMAT_VERSION, "routecert": __version__, "files": bundle.hashes}
-    with whole_or_nothing(out) as draft:
-        draft.mkdir()
-        for part, path in zip(PARTS, (policy, encoding, certificate), strict=True):
-            shutil.copyfile(path, draft / part)
-        write_text(draft / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+    @classmethod
+    def from_files(
+        cls, policy: Path, encoding: Path, certificate: Path, device: str = "cpu"
+    ) -> Self:
+        """Join the parts in these files."""
+        paths = policy, encoding, certificate
+        parts = *load_router(policy, device), Encoding.load(encoding), Certificate.load(certificate)
+        contents = {part: path.read_bytes() for part, path in zip(PARTS, paths, strict=True)}
+        return cls(*parts, contents)._checked(paths)
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each part."""
+        return {part: hashlib.sha256(data).hexdigest() for part, data in self.contents.items()}
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the calibration cases named their patient or subject."""
+        return self.encoding.unit_column is not None or self.certificate.units is not None
+
+    def save(self, folder: Path) -> None:
+        """Write the parts and their manifest, whole or not at all. Only a bundle is replaced."""
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Name a folder for the bundle.")
+        others = sorted({path.name for path in folder.glob("*")} - _BUNDLE_FILES)
+        if others:
+            raise InputError(
+                f"{folder} holds {others[0]}, which is no part of a bundle and would be lost. "
+                "Name a new folder."
+            )
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "routecert": __version__,
+            "files": self.hashes,
+        }
+        with whole_or_nothing(folder.resolve()) as draft:
+            draft.mkdir()
+            for part, data in self.contents.items():
+                (draft / part).write_bytes(data)
+            write_text(draft / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+    def _checked(self, places: Sequence[object]) -> Self:
+        policy, encoding, certificate = places
+        spec, certified = self.spec, self.certificate
+        if not (spec.deployable and certified.deployable):
+            raise InputError(
+                f"{certificate if spec.deployable else policy}: routing looked at blocks that it "
+                "had not bought, which no live case allows. This is for comparisons only."
+            )
+        if certified.policy != self.hashes[PARTS[0]]:
+            origin = "another policy's log" if certified.policy else "a log that names no policy"
+            raise InputError(
+                f"{certificate} was made from {origin}, so it does not cover {policy}. "
+                "Certify the Parquet log that this policy routed."
+            )
+        if (self.encoding.names, self.encoding.widths) != (spec.terms.sources, spec.widths):
+            raise InputError(
+                f"{encoding} does not describe the sources that {policy} was fitted on."
+            )
+        return self
 
 
 def read_bundle(folder: Path, device: str) -> Bundle:
@@ -53,7 +124,7 @@ def read_bundle(folder: Path, device: str) -> Bundle:
                 f"one in {MANIFEST}. Copy the whole bundle again, or build a new one."
             )
     policy, encoding, certificate = (folder / part for part in PARTS)
-    return _assemble(policy, encoding, certificate, device)
+    return Bundle.from_files(policy, encoding, certificate, device)
 
 
 def _read_manifest(folder: Path) -> dict[str, str]:
@@ -69,23 +140,3 @@ def _read_manifest(folder: Path) -> dict[str, str]:
         raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged. Copy the whole bundle again.") from error
-
-
-def _assemble(policy: Path, encoding: Path, certificate: Path, device: str) -> Bundle:
-    spec, router = load_router(policy, device)
-    sources, certified = Encoding.load(encoding), Certificate.load(certificate)
-    hashes = dict(zip(PARTS, map(sha256_of, (policy, encoding, certificate)), strict=True))
-    if not (spec.deployable and certified.deployable):
-        raise InputError(
-            f"{certificate if spec.deployable else policy}: routing looked at blocks that it had "
-            "not bought, which no live case allows. This is for comparisons only."
-        )
-    if certified.policy != hashes[PARTS[0]]:
-        origin = "another policy's log" if certified.policy else "a log that names no policy"
-        raise InputError(
-            f"{certificate} was made from {origin}, so it does not cover {policy}. "
-            "Certify the Parquet log that this policy routed."
-        )
-    if (sources.names, sources.widths) != (spec.terms.sources, spec.widths):
-        raise InputError(f"{encoding} does not describe the sources that {policy} was fitted on.")
-    return Bundle(spec, router, sources, certified, hashes)

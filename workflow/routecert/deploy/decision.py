@@ -17,7 +17,9 @@ class Decision:
         purchases: The sources that were paid for, in order.
         unavailable: The sources that were asked for and gave nothing.
         guarantee: The sentence that covers the answer; None if the case was declined.
-        rows: The case's rows of a route log. Keep them for `routecert check`.
+        rows: The case's rows of a route log. Keep them for `routecert check`. The last says
+            `declined_because` if a blank or an impossible value ended the case, and is `cut_short`
+            if the certificate ended it before the policy would have.
     """
 
     case_id: str

@@ -1,7 +1,6 @@
 """A certified policy, ready for live cases."""
 
 import os
-import secrets
 import threading
 import warnings
 from collections.abc import Callable, Mapping
@@ -17,13 +16,17 @@ from routecert.deploy import acquisition, batch
 from routecert.deploy.acquisition import Acquisition
 from routecert.deploy.bundle import Bundle, read_bundle
 from routecert.deploy.decision import Decision
+from routecert.deploy.identity import groups_with, identify
 from routecert.routing.state import Move, Router, State
-from routecert.tables.names import name_of
 
 _WITHOUT_A_CAP = {
     "empty": "its certificate passed no cell, so every case will be declined, after its purchases",
     "nominal": "its certificate is nominal, and claims no cap on the error rate",
 }
+_UNGUARDED = (
+    "a bundle of format version 1 decides as it always did, so it answers cases with a blank or an "
+    "impossible value, and a pending test can pass for health. Run its study again to decline them"
+)
 
 
 class _TakingTurns:
@@ -49,7 +52,13 @@ class Policy:
         bundle = read_bundle(Path(folder).expanduser(), device)
         if caveat := _WITHOUT_A_CAP.get(bundle.certificate.status):
             warnings.warn(f"{folder}: {caveat}.", RouteCertWarning, stacklevel=2)
+        if bundle.encoding.format_version == 1:
+            warnings.warn(f"{folder}: {_UNGUARDED}.", RouteCertWarning, stacklevel=2)
         return cls(bundle)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the bundle that `load` opens. A folder with other files in it is refused."""
+        self._bundle.save(Path(folder).expanduser())
 
     @property
     def certificate(self) -> Certificate:
@@ -57,7 +66,7 @@ class Policy:
 
     @property
     def costs(self) -> dict[str, float]:
-        """The cost of each source, in the study's order."""
+        """The cost of each source, in the study's order, without the fees that it shares."""
         return dict(self._bundle.spec.terms.costs)
 
     def run(
@@ -66,35 +75,44 @@ class Policy:
         *,
         case_id: str | int | None = None,
         held: Mapping[str, object] | None = None,
+        unit: str | int | None = None,
+        groups: Mapping[str, object] | None = None,
     ) -> Decision:
         """Take one case to its decision.
 
         `fetch(source)` returns a mapping from the source's columns to their values, or its array,
-        or None if it is unavailable. It is called once for each source that is bought, and for
-        each source of the case's start that is not in `held`.
+        or None if there is no result. It is called once for each source that is bought, and for
+        each source of the case's start that is not in `held`. The keywords are those of `start`.
         """
-        case = self.start(case_id=case_id, held=held)
+        case = self.start(case_id=case_id, held=held, unit=unit, groups=groups)
         while case.decision is None:
             source = case.wanted[0]
             case.give(source, fetch(source))
         return case.decision
 
     def start(
-        self, *, case_id: str | int | None = None, held: Mapping[str, object] | None = None
+        self,
+        *,
+        case_id: str | int | None = None,
+        held: Mapping[str, object] | None = None,
+        unit: str | int | None = None,
+        groups: Mapping[str, object] | None = None,
     ) -> Acquisition:
         """Open a case, to be taken on a purchase at a time.
 
         The id seeds the case's random draws. `held` has the sources that are already at hand,
-        which must be a start that calibration had.
+        which must be a start that calibration had. `unit` is the patient or subject, for the log.
+        `groups` has the case's value in each column of `group_alpha` that no free source holds.
         """
-        name = secrets.token_hex(8) if case_id is None else name_of(case_id)
-        if not name:
-            raise InputError("case_id is empty. Give an id, or None for a fresh one.")
+        bundle = self._bundle
+        identity = identify(bundle, case_id, unit, groups)
         if not isinstance(held, Mapping | None):
             raise InputError("held must map the name of each source to its value.")
-        encode = self._bundle.encoding.encode_source
-        blocks = {source: encode(source, value) for source, value in (held or {}).items()}
-        return Acquisition(self._bundle, name, blocks)
+        received = {}
+        for source, value in (held or {}).items():
+            received[source] = bundle.encoding.encode_source(source, value)
+            identity = replace(identity, groups=groups_with(bundle, identity.groups, source, value))
+        return Acquisition(bundle, identity, received)
 
     def resume(self, saved: str | bytes) -> Acquisition:
         """Return the case that `Acquisition.to_json` saved, as it was then."""
@@ -105,11 +123,13 @@ class Policy:
         table: batch.CasesSource,
         *,
         id_column: str | None = None,
+        unit_column: str | None = None,
         log: str | os.PathLike[str] | None = None,
     ) -> pl.DataFrame:
         """Decide a table of cases in batches, as `run` would one at a time.
 
         Returns `case_id`, `pattern`, `cost`, `answered`, `prediction` and `reason`. `log` names a
-        Parquet file for the cases' route log.
+        Parquet file for the cases' route log. The columns of ids and units are the study's own,
+        unless they are named here.
         """
-        return batch.predict(self._bundle, table, id_column, log)
+        return batch.predict(self._bundle, table, id_column, unit_column, log)

@@ -15,7 +15,7 @@ _STARTS_LISTED = 6
 def start_of(spec: PolicySpec, case_id: str, held: Collection[str]) -> tuple[str, ...]:
     """Return the start that is `held`, free sources added, or else the one that the id draws."""
     terms = spec.terms
-    free = {name for name, cost in terms.costs.items() if cost == 0}
+    free = {name for name, cost in terms.prices.items() if cost == 0}
     if set(held) <= free:
         return _named(spec, drawn_starts(spec, case_keys(spec.seed, [case_id]))[0].tolist())
     start = tuple(name for name in terms.sources if name in held or name in free)

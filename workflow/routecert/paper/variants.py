@@ -43,9 +43,9 @@ def variants_of(
 
 def matched_terms(terms: Terms, settings: ComparisonSettings) -> Terms:
     """Return the terms of the race: a cold start, and one budget for every policy."""
-    usual = 2 * sum(terms.costs.values()) / len(_priced(terms))
+    usual = 2 * terms.full_cost / len(_priced(terms))
     budget = next(each for each in (settings.budget, terms.budget, usual) if each is not None)
-    return Terms(costs=terms.costs, budget=round(budget, 9))
+    return Terms(costs=terms.costs, fees=terms.fees, budget=round(budget, 9))
 
 
 def masks_of(terms: Terms) -> list[Pattern]:
@@ -62,7 +62,7 @@ def masks_of(terms: Terms) -> list[Pattern]:
 def _race(
     terms: Terms, lookahead: LookAheadSettings, settings: ComparisonSettings
 ) -> Iterator[Variant]:
-    matched, unlimited = matched_terms(terms, settings), Terms(costs=terms.costs)
+    matched, unlimited = matched_terms(terms, settings), Terms(costs=terms.costs, fees=terms.fees)
     for name in settings.policies:
         yield Variant(
             "deployable", name, name, unlimited if name == "everything" else matched, lookahead
@@ -81,12 +81,12 @@ def _masked(
 ) -> Iterator[Variant]:
     masks = masks_of(terms)
     yield from _holding("masked", masks, terms, lookahead)
-    unit_costs = {name: float(cost > 0) for name, cost in terms.costs.items()}
+    unit_costs = {name: float(cost > 0) for name, cost in terms.prices.items()}
     one_purchase = Terms(costs=unit_costs, budget=1, start=tuple(masks))
     for name in settings.policies:
         if name not in ("everything", "cheapest_first"):
             yield Variant("one purchase", name, name, one_purchase, lookahead)
-    unlimited = Terms(costs=terms.costs, start=terms.start)
+    unlimited = Terms(costs=terms.costs, fees=terms.fees, start=terms.start)
     yield Variant("paths", "everything", "everything", unlimited, lookahead)
 
 
@@ -106,7 +106,7 @@ def _holding(
 ) -> Iterator[Variant]:
     """Score every case at each pattern, with nothing to spend."""
     for pattern in patterns:
-        fixed = Terms(costs=terms.costs, budget=0, start=(pattern,))
+        fixed = Terms(costs=terms.costs, fees=terms.fees, budget=0, start=(pattern,))
         yield Variant(part, "+".join(pattern) or "none", "everything", fixed, lookahead)
 
 
@@ -115,7 +115,7 @@ def _changed(lookahead: LookAheadSettings, **changes: Any) -> LookAheadSettings:
 
 
 def _priced(terms: Terms) -> Pattern:
-    return tuple(name for name, cost in terms.costs.items() if cost > 0)
+    return tuple(name for name, cost in terms.prices.items() if cost > 0)
 
 
 def _groups(sources: Pattern, sizes: Iterable[int]) -> list[Pattern]:

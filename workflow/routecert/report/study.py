@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from routecert.routing.state import cost_of
 from routecert.routing.terms import Terms
 
 
@@ -34,12 +35,13 @@ class StudyFacts:
 def facts_of(terms: Terms, splits: Mapping[str, Path]) -> StudyFacts:
     """Read the facts from each split's file of cases, without loading any features."""
     files = {split: pl.scan_parquet(path, glob=False) for split, path in splits.items()}
-    prices = np.array(list(terms.costs.values())) * (1 - np.mean(terms.starts(), axis=0))
-    available = files["test"].select("available").collect().to_series().to_numpy().mean(axis=0)
+    starts = np.array(terms.starts())
+    available = files["test"].select("available").collect().to_series().to_numpy()
+    paid = [cost_of(terms, available & ~start, available & start).mean() for start in starts]
     return StudyFacts(
         costs=terms.costs,
-        list_price=float(prices.sum()),
-        full_cost=float(prices @ available),
+        list_price=float(cost_of(terms, ~starts, starts).mean()),
+        full_cost=float(np.mean(paid)),
         commonest=files["train"].select(pl.col("label_name").mode().min()).collect().item(),
         cases={split: file.select(pl.len()).collect().item() for split, file in files.items()},
         units={

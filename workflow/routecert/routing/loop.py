@@ -8,9 +8,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from routecert.base.arrays import Flags
-from routecert.data.cases import Cases
+from routecert.base.progress import track
+from routecert.data.cases import Cases, Objections
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import COST_DECIMALS, Blocks, Move, Router, State, case_keys, cost_of
+
+CASES_AT_ONCE = 512
 
 
 def drawn_starts(spec: PolicySpec, keys: NDArray[np.uint64]) -> Flags:
@@ -29,12 +32,16 @@ def begin(
     return replace(receive(spec, state, start, blocks, available), spent=state.spent)
 
 
-def consult(spec: PolicySpec, router: Router, state: State) -> Move:
-    """Return the router's move, rounded as the policy records, once it is seen to be lawful."""
+def consult(spec: PolicySpec, router: Router, state: State, ended: Flags) -> Move:
+    """Return the router's move, rounded as the policy records, once it is seen to be lawful.
+
+    A case that an objection to a source has `ended` buys no more, whatever the router says.
+    """
     move = router.step(state)
+    move = replace(move, buy=move.buy & ~ended[:, None])
     if (move.buy & ~state.open).any():
         raise RuntimeError(f"Policy {spec.name} asked for a source that it had asked for before.")
-    total = np.round(state.spent + cost_of(spec.terms, move.buy), COST_DECIMALS)
+    total = np.round(state.spent + cost_of(spec.terms, move.buy, state.held), COST_DECIMALS)
     if spec.terms.budget is not None and (total > spec.terms.budget).any():
         raise RuntimeError(f"Policy {spec.name} went past its budget.")
     if not (np.isfinite(move.confidence).all() and np.isfinite(move.probabilities).all()):
@@ -60,7 +67,7 @@ def receive(
         ),
         held=state.held | came,
         unavailable=state.unavailable | (asked & ~available),
-        spent=np.round(state.spent + cost_of(spec.terms, came), COST_DECIMALS),
+        spent=np.round(state.spent + cost_of(spec.terms, came, state.held), COST_DECIMALS),
     )
 
 
@@ -82,10 +89,13 @@ def route(spec: PolicySpec, router: Router, cases: Cases) -> pl.DataFrame:
     if not spec.deployable:
         state = replace(state, truth=cases.blocks)
     positions = np.arange(len(cases))
-    steps = []
+    objections = cases.objections or Objections(np.zeros(state.held.shape, np.int32), ())
+    reasons, steps = _text([None, *objections.reasons]), []
     while len(state):
-        move = consult(spec, router, state)
-        steps.append(_rows(spec, positions, state, move))
+        codes = objections.first(positions, ~state.open)
+        move = consult(spec, router, state, codes > 0)
+        because = None if cases.objections is None else reasons.gather(codes)
+        steps.append(_rows(spec, positions, state, move, because))
         going = ~move.stops
         positions = positions[going]
         blocks = tuple(block[positions] for block in cases.blocks)
@@ -93,7 +103,12 @@ def route(spec: PolicySpec, router: Router, cases: Cases) -> pl.DataFrame:
             spec, state.take(going), move.buy[going], blocks, cases.available[positions]
         )
     log = pl.concat(steps).sort("position", maintain_order=True)
-    of_case = {"case_id": cases.ids, "label": cases.true_classes, "unit": cases.units}
+    of_case = {
+        "case_id": cases.ids,
+        "label": cases.true_classes,
+        "unit": cases.units,
+        **cases.groups,
+    }
     return log.with_columns(
         _text(values.tolist()).gather(log["position"]).alias(name)
         for name, values in of_case.items()
@@ -105,7 +120,21 @@ def route(spec: PolicySpec, router: Router, cases: Cases) -> pl.DataFrame:
     )
 
 
-def _rows(spec: PolicySpec, positions: NDArray[np.intp], state: State, move: Move) -> pl.DataFrame:
+def route_all(spec: PolicySpec, router: Router, cases: Cases) -> pl.DataFrame:
+    """Return what `route` does for any number of cases, taking a batch at a time."""
+    firsts = track(range(0, len(cases), CASES_AT_ONCE), "Routing")
+    return pl.concat(
+        route(spec, router, cases.take(slice(first, first + CASES_AT_ONCE))) for first in firsts
+    )
+
+
+def _rows(
+    spec: PolicySpec,
+    positions: NDArray[np.intp],
+    state: State,
+    move: Move,
+    because: pl.Series | None,
+) -> pl.DataFrame:
     columns = {
         "position": positions,
         "pattern": pattern_names(spec.terms.sources, state.held),
@@ -115,9 +144,10 @@ def _rows(spec: PolicySpec, positions: NDArray[np.intp], state: State, move: Mov
         "unavailable": pattern_names(spec.terms.sources, state.unavailable, empty=None),
         **{f"p_{name}": move.probabilities[:, index] for index, name in enumerate(spec.classes)},
         **move.notes,
+        **({} if because is None else {"declined_because": because}),
     }
     return pl.DataFrame(columns).filter(pl.Series(move.logged))
 
 
-def _text(values: Sequence[str]) -> pl.Series:
+def _text(values: Sequence[str | None]) -> pl.Series:
     return pl.Series(values, dtype=pl.String)

@@ -1,5 +1,6 @@
 """A fitted policy as one file: its description and all of its weights."""
 
+import hashlib
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
-from routecert.base.weights import load_weights, save_weights
+from routecert.base.outputs import whole_or_nothing
+from routecert.base.weights import load_weights, weights_as_bytes
 from routecert.routing.registry import POLICIES
 from routecert.routing.state import Router
 from routecert.routing.terms import Terms
@@ -38,8 +40,27 @@ class PolicySpec(BaseModel):
     settings: dict[str, Any] = {}
 
 
+def policy_as_bytes(spec: PolicySpec, arrays: Arrays) -> bytes:
+    """Return the content of a policy's file."""
+    version = 2 if spec.terms.fees else 1
+    return weights_as_bytes("policy", spec.model_dump(mode="json"), arrays, version)
+
+
+def policy_hash(spec: PolicySpec, arrays: Arrays) -> str:
+    """Return the SHA-256 of a policy's file, by which its logs and its certificate name it."""
+    return hashlib.sha256(policy_as_bytes(spec, arrays)).hexdigest()
+
+
 def save_policy(path: Path, spec: PolicySpec, arrays: Arrays) -> None:
-    save_weights(path, "policy", spec.model_dump(mode="json"), arrays)
+    with whole_or_nothing(path) as draft:
+        draft.write_bytes(policy_as_bytes(spec, arrays))
+
+
+def router_of(spec: PolicySpec, arrays: Arrays, device: str = "cpu") -> Router:
+    """Return the router that loading the policy's file would give."""
+    as_stored = PolicySpec.model_validate(spec.model_dump(mode="json"))
+    router: Router = import_module(POLICIES[spec.name]).load(as_stored, arrays, device)
+    return router
 
 
 def load_router(path: Path, device: str = "cpu") -> tuple[PolicySpec, Router]:
@@ -51,5 +72,4 @@ def load_router(path: Path, device: str = "cpu") -> tuple[PolicySpec, Router]:
         raise InputError(f"{path}: the description of the policy is damaged.") from error
     if spec.name not in POLICIES:
         raise InputError(f'{path}: this release has no policy "{spec.name}".')
-    router: Router = import_module(POLICIES[spec.name]).load(spec, arrays, device)
-    return spec, router
+    return spec, router_of(spec, arrays, device)

@@ -23,10 +23,17 @@ def case_keys(seed: int, ids: Iterable[object]) -> NDArray[np.uint64]:
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 
 
-def cost_of(terms: Terms, groups: Flags) -> NDArray[np.float64]:
-    """Return the cost of each group of sources; the last axis of `groups` is over sources."""
-    costs = np.array(list(terms.costs.values()))
-    return np.asarray(np.round((groups * costs).sum(axis=-1), COST_DECIMALS))
+def cost_of(terms: Terms, groups: Flags, held: Flags | None = None) -> NDArray[np.float64]:
+    """Return the cost of each group of sources; the last axis of `groups` is over sources.
+
+    A fee is not due where one of its sources is already `held`. The two masks broadcast.
+    """
+    total = (groups * np.array(list(terms.costs.values()))).sum(axis=-1)
+    for fee in terms.fees.values():
+        members = [name in fee.sources for name in terms.costs]
+        due = groups[..., members].any(axis=-1)
+        total = total + fee.cost * (due if held is None else due & ~held[..., members].any(axis=-1))
+    return np.asarray(np.round(total, COST_DECIMALS))
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,8 @@ class State:
         closed = (~self.open).astype(np.float32) @ groups.T.astype(np.float32) > 0
         if terms.budget is None:
             return np.asarray(~closed)
-        total = np.round(self.spent[:, None] + cost_of(terms, groups), COST_DECIMALS)
+        costs = cost_of(terms, groups, self.held[:, None])
+        total = np.round(self.spent[:, None] + costs, COST_DECIMALS)
         return np.asarray(~closed & (total <= terms.budget))
 
     def take(self, rows: slice | NDArray[Any]) -> Self:

@@ -24,7 +24,8 @@ def read(settings: DataSettings, path: Path) -> Records:
     for role, name in roles.items():
         if name in settings.sources:
             raise InputError(f"{path}: {name} is the study's {role}, so it cannot be a source.")
-    arrays = load_arrays(path, [*roles.values(), *settings.sources])
+    described = list(dict.fromkeys([*roles.values(), *settings.groups]))
+    arrays = load_arrays(path, [*described, *settings.sources])
     cases = len(arrays[roles["label"]])
     for name, array in arrays.items():
         if len(array) != cases:
@@ -35,10 +36,10 @@ def read(settings: DataSettings, path: Path) -> Records:
     for name in settings.sources:
         if arrays[name].dtype.kind not in "biuf":
             raise InputError(f"{path}: {name} holds {arrays[name].dtype}. A source holds numbers.")
-    columns = [_as_column(path, name, arrays[name]) for name in dict.fromkeys(roles.values())]
+    columns = [_as_column(path, name, arrays[name]) for name in described]
     # The extra column keeps a case with an empty label from being skipped as a blank row.
     frame = pl.DataFrame(columns).with_row_index("position in the arrays")
-    records = without_sources(read_table(frame, name=str(path)), roles)
+    records = without_sources(read_table(frame, name=str(path)), roles, settings.groups)
     return replace(records, values={name: arrays[name] for name in settings.sources})
 
 

@@ -3,9 +3,8 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
@@ -15,7 +14,7 @@ from routecert.data.formats.registry import COLUMN_ROLES
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
 from routecert.tables.names import identifiers, names
-from routecert.tables.reader import read_table
+from routecert.tables.reader import TableSource, read_table
 from routecert.tables.table import Table, quoted
 
 SPLIT_WORDS = {
@@ -30,11 +29,12 @@ _WHO = "patient|subject|person|participant|user|customer|client|unit"
 UNIT_HEADER = re.compile(rf"({_WHO})[ _.-]?(id|no|nr|number)|patient|subject|participant", re.I)
 
 
-def read(settings: DataSettings, path: Path) -> Records:
+def read(settings: DataSettings, source: TableSource) -> Records:
+    """Return the records of a file, or of a data frame in memory."""
     roles = roles_of(settings)
-    listed = [name for source in _listed_columns(settings).values() for name in source]
+    listed = [name for columns in _listed_columns(settings).values() for name in columns]
     expected = [*roles.values(), *(name for name in listed if "*" not in name)]
-    return from_table(read_table(path, expected=expected), settings, roles)
+    return from_table(read_table(source, expected=expected), settings, roles)
 
 
 def roles_of(settings: DataSettings) -> dict[str, str]:
@@ -45,13 +45,14 @@ def roles_of(settings: DataSettings) -> dict[str, str]:
 def from_table(table: Table, settings: DataSettings, roles: Mapping[str, str]) -> Records:
     """Return the records of a table in which `roles` names the label and any id, unit and split."""
     roles = {role: table.column(name).name for role, name in roles.items()}
-    records = without_sources(table, roles)
+    records = without_sources(table, roles, settings.groups)
     columns = _source_columns(table, settings, roles)
     used = {name for source in columns.values() for name in source}
     for name in settings.categories:
         if table.column(name).name not in used:
             raise InputError(f"{table.name}: {name} is under `categories` but is in no source.")
-    unused = [name for name in table.columns if name not in used and name not in roles.values()]
+    used |= {*roles.values(), *(table.column(name).name for name in settings.groups)}
+    unused = [name for name in table.columns if name not in used]
     if "unit" not in roles:
         _warn_of_repeated_units(table)
     shown = ", ".join(unused[:10]) + (f" and {len(unused) - 10} more" if len(unused) > 10 else "")
@@ -59,9 +60,9 @@ def from_table(table: Table, settings: DataSettings, roles: Mapping[str, str]) -
     return replace(records, columns=columns, notes=notes)
 
 
-def without_sources(table: Table, roles: Mapping[str, str]) -> Records:
-    """Return records with the checked labels, ids, units and splits of a table."""
-    for role, name in roles.items():
+def without_sources(table: Table, roles: Mapping[str, str], groups: Sequence[str] = ()) -> Records:
+    """Return records with the checked labels, ids, units, splits and groups of a table."""
+    for role, name in [*roles.items(), *(("group", table.column(name).name) for name in groups)]:
         if role != "label" and name == roles["label"]:
             raise InputError(f"{table.name}: {name} is the label, so it cannot be the {role} too.")
     return Records(
@@ -71,6 +72,7 @@ def without_sources(table: Table, roles: Mapping[str, str]) -> Records:
         ids=_distinct_ids(table, roles["id"]) if "id" in roles else None,
         units=identifiers(table, roles["unit"]).cast(pl.String) if "unit" in roles else None,
         splits=_splits(table, roles["split"]) if "split" in roles else None,
+        groups={name: names(table, name, missing_ok=True) for name in groups},
     )
 
 

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from routecert.base.errors import InputError
 from routecert.data.formats.registry import FORMATS, PATH_KEYS
-from routecert.pipeline.config.messages import explain
 from routecert.pipeline.config.model import Config, Study
+from routecert.study.messages import explain
 
 
 def load_config(
@@ -40,7 +40,7 @@ def load_config(
     try:
         config = Config.model_validate(given)
     except ValidationError as error:
-        raise InputError(f"{place}: {explain(error)}") from error
+        raise InputError(f"{place}: {explain(error, Config)}") from error
     return config
 
 

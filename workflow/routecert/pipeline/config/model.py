@@ -4,33 +4,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
-from routecert.certificate.options import Options
-from routecert.data.settings import DataSettings
 from routecert.pipeline.config.extension import install_extension
 from routecert.policies.cascade.settings import CascadeSettings
 from routecert.policies.learned.settings import LearnedSettings
 from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
 from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.routing.registry import POLICIES
-from routecert.routing.terms import Terms
-
-# The parts of a study whose keys users write at the study's own level.
-FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
-
-# The workflow routes no audit log, so a study has no use for these options.
-AUDIT_KEYS = ("gamma", "audit_delta")
+from routecert.study.keys import StudyKeys
 
 StudyName = Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
 
 
-class Study(BaseModel):
+class Study(StudyKeys):
     """One data set, with the settings of every stage."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    data: DataSettings
-    terms: Terms
-    options: Options
     policy: str = Field("learned", description="The policy that is certified and deployed.")
     beside: tuple[str, ...] = Field(
         (), description="Other policies that the report shows, certified alike."
@@ -45,29 +32,6 @@ class Study(BaseModel):
     learned: LearnedSettings = Field(LearnedSettings(), description="The learned router.")
     cascade: CascadeSettings = Field(CascadeSettings(), description="The stage cascade.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _deal_out_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        keys = dict(given)
-        for name in (*FLAT_PARTS, "costs"):
-            if name in keys:
-                raise ValueError(f"`{name}` is not a key of a study. See docs/configuration.md")
-        parts = {
-            part: {key: keys.pop(key) for key in list(keys) if key in flat_keys(model)}
-            for part, model in FLAT_PARTS.items()
-        }
-        parts["terms"]["costs"] = {}
-        if isinstance(sources := parts["data"].get("sources"), dict):
-            parts["data"]["sources"] = {}
-            for name, source in sources.items():
-                if source is not None:
-                    rest = dict(source) if isinstance(source, dict) else {}
-                    parts["terms"]["costs"][str(name)] = rest.pop("cost", None)
-                    parts["data"]["sources"][str(name)] = rest
-        return keys | parts
-
     @field_validator("policy", "beside")
     @classmethod
     def _policies_are_registered(cls, given: str | tuple[str, ...]) -> str | tuple[str, ...]:
@@ -75,15 +39,6 @@ class Study(BaseModel):
             if name not in POLICIES:
                 raise ValueError(f'"{name}" is not one of {", ".join(POLICIES)}')
         return given
-
-    @model_validator(mode="after")
-    def _has_no_audit(self) -> Self:
-        for key in AUDIT_KEYS:
-            if key in self.options.model_fields_set:
-                raise ValueError(
-                    f"{key} needs an audit log. Use `routecert certify --audit` for it"
-                )
-        return self
 
 
 if not TYPE_CHECKING:
@@ -125,8 +80,3 @@ class Config(BaseModel):
                 "results/ keeps the names simulations and benchmarks. Rename the study"
             )
         return self
-
-
-def flat_keys(part: type[BaseModel]) -> list[str]:
-    """Return the keys that a study passes to one of its parts."""
-    return [key for key in part.model_fields if key not in ("costs", "seed")]

@@ -7,7 +7,8 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from routecert.data.settings import SourceSettings
-from routecert.pipeline.config.model import AUDIT_KEYS, FLAT_PARTS, Config, Study, flat_keys
+from routecert.pipeline.config.model import Config, Study
+from routecert.study.keys import AUDIT_KEYS, FLAT_PARTS, flat_keys
 
 _OPENING = """\
 # Configuration
@@ -30,7 +31,7 @@ studies:
 """
 _COST = (
     "| `cost` | required | What buying it costs, in any unit. "
-    "A source that costs 0 is always held. |"
+    "A source that costs 0 and shares no fee is always held. |"
 )
 
 

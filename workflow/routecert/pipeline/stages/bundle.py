@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from routecert.deploy.bundle import write_bundle
+from routecert.deploy.bundle import Bundle
 
 
 def build(policy: Path, encoding: Path, certificate: Path, out: Path) -> None:
     """Write the bundle, or refuse parts that do not belong together."""
-    write_bundle(policy, encoding, certificate, out)
+    Bundle.from_files(policy, encoding, certificate).save(out)

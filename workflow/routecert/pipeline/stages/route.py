@@ -6,10 +6,8 @@ from routecert.base.outputs import sha256_of
 from routecert.base.progress import track
 from routecert.data.cases import Cases
 from routecert.logs.writer import write_log
-from routecert.routing.loop import route
+from routecert.routing.loop import CASES_AT_ONCE, route
 from routecert.routing.spec import load_router
-
-_CASES_AT_ONCE = 512
 
 
 def route_shard(
@@ -17,6 +15,6 @@ def route_shard(
 ) -> None:
     """Write the path log of a shard, counted from 1, a batch at a time so that memory is flat."""
     spec, router = load_router(policy, device)
-    batches = Cases.batches(cases, _CASES_AT_ONCE, shard - 1, shards)
+    batches = Cases.batches(cases, CASES_AT_ONCE, shard - 1, shards)
     logs = (route(spec, router, batch) for batch in track(batches, f"Routing {cases.stem}"))
     write_log(logs, out, policy=sha256_of(policy), deployable=spec.deployable)

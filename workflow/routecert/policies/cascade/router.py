@@ -35,7 +35,7 @@ class CascadeRouter:
         if not self._cascade.allows_gaps:
             buy[(following & state.unavailable).any(axis=1)] = False
         if self._terms.budget is not None:
-            total = np.round(state.spent + cost_of(self._terms, buy), COST_DECIMALS)
+            total = np.round(state.spent + cost_of(self._terms, buy, state.held), COST_DECIMALS)
             buy[total > self._terms.budget] = False
         probabilities = softmax(logits, axis=1)
         return Move(probabilities, probabilities.max(axis=1), buy, logged=reached > 0)

@@ -11,7 +11,7 @@ from routecert.routing.terms import Terms
 
 def stage_sources(settings: CascadeSettings, terms: Terms) -> Flags:
     """Return, as (stage, source), all that each stage reads: its own sources and earlier ones."""
-    free = tuple(name for name, cost in terms.costs.items() if cost == 0)
+    free = tuple(name for name, cost in terms.prices.items() if cost == 0)
     paid = [(name,) for name in terms.sources if name not in free]
     stages = settings.stages or ([free, *paid] if free else paid)
     named = [name for stage in stages for name in stage]
@@ -29,7 +29,8 @@ def stage_sources(settings: CascadeSettings, terms: Terms) -> Flags:
     if terms.budget is None:
         return reads
     # A case that starts with a source does not pay for it, and so can get further.
-    cheapest = cost_of(terms, reads[:, None] & ~np.array(terms.starts())).min(axis=1)
+    starts = np.array(terms.starts())
+    cheapest = cost_of(terms, reads[:, None] & ~starts, starts).min(axis=1)
     if cheapest[0] > terms.budget:
         raise InputError(
             f"The cascade's first stage costs {cheapest[0]:g}, and the budget is "

@@ -62,7 +62,7 @@ class HeldOut:
         self.labels = np.concatenate([cases.labels for cases in splits])
         self.available = np.vstack([cases.available for cases in splits])
         self.for_sale: list[int] = np.flatnonzero((self.available & ~starts).any(axis=0)).tolist()
-        self.full_cost = sum(terms.costs.values()) or 1.0
+        self.full_cost = terms.full_cost or 1.0
         self.outcome = lru_cache(maxsize=128)(self._outcome)
         self._layers = classifier.layers
         self._rows = [np.flatnonzero(networks == index) for index in range(classifier.networks)]
@@ -111,7 +111,7 @@ class HeldOut:
         return Outcome(
             asked=asked,
             held=held,
-            spent=cost_of(self.terms, held & ~self._given),
+            spent=cost_of(self.terms, held & ~self._given, held & self._given),
             patterns=held @ self._codes,
             probabilities=probabilities,
             confidence=confidence,

@@ -37,14 +37,14 @@ def locate(baskets: Flags, starts: Flags, asked: Flags) -> NDArray[np.intp]:
 
 
 def options(
-    terms: Terms, baskets: Flags, stops: Flags, at: int, asked: Flags, spent: Reals
+    terms: Terms, baskets: Flags, stops: Flags, at: int, asked: Flags, held: Flags, spent: Reals
 ) -> Flags:
     """Return, as (case, basket), where cases may go from one basket. To stay is to stop."""
     allowed = np.zeros((len(asked), len(baskets)), bool)
     for index in np.flatnonzero((baskets >= baskets[at]).all(axis=1)):
         allowed[:, index] = index != at
         if terms.budget is not None:
-            total = np.round(spent + cost_of(terms, baskets[index] & ~asked), COST_DECIMALS)
+            total = np.round(spent + cost_of(terms, baskets[index] & ~asked, held), COST_DECIMALS)
             allowed[:, index] &= total <= terms.budget
     allowed[:, at] = stops[at] | ~allowed.any(axis=1)
     return allowed

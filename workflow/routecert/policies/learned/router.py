@@ -33,9 +33,8 @@ class LearnedRouter:
         chosen = at.copy()
         for basket in np.unique(at):
             rows = at == basket
-            allowed = options(
-                self.terms, menu.baskets, menu.stops, basket, asked[rows], state.spent[rows]
-            )
+            so_far = asked[rows], state.held[rows], state.spent[rows]
+            allowed = options(self.terms, menu.baskets, menu.stops, basket, *so_far)
             losses = np.round(inputs[rows] @ menu.values[basket], _VALUE_DECIMALS)
             chosen[rows] = np.where(allowed, losses, np.inf).argmin(axis=1)
         buy = menu.baskets[chosen] & state.open

@@ -94,7 +94,7 @@ class Induction:
         ends = np.repeat(np.arange(len(order))[:, None], len(cases), axis=1)
         for at in reversed(range(len(order))):
             here = outcomes[at]
-            allowed = options(cases.terms, baskets, may_stop, at, here.asked, here.spent)
+            allowed = options(cases.terms, baskets, may_stop, at, here.asked, here.held, here.spent)
             moves = np.flatnonzero(allowed.any(axis=0))
             expected: Reals = np.zeros((len(cases), len(moves)))
             if len(moves) > 1:

@@ -43,7 +43,7 @@ def build_policy(
             f"{reference}: its sources are {list(layout.sources)}, but the costs are for "
             f"{list(terms.sources)}. Give each source a cost, in the same order."
         )
-    priced = sum(cost > 0 for cost in terms.costs.values())
+    priced = sum(cost > 0 for cost in terms.prices.values())
     groups = sum(comb(priced, size) for size in range(1, settings.max_group + 1))
     if groups > _MOST_GROUPS:
         raise InputError(

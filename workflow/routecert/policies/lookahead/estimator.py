@@ -119,7 +119,7 @@ class LookAhead:
                 rows = bought[:, source]
                 block = self._decode(hidden, draws, source, rows, tile)
                 after.blocks[source][rows] = block.cpu().numpy()
-        spent = np.round(after.spent + cost_of(self.spec.terms, bought), COST_DECIMALS)
+        spent = np.round(after.spent + cost_of(self.spec.terms, bought, after.held), COST_DECIMALS)
         return replace(after, keys=draws.imagined_keys, held=after.held | bought, spent=spent)
 
     def expected(

@@ -54,7 +54,7 @@ def per_cost(reward: Reward) -> Score:
     def score(look: LookAhead, state: State, allowed: Flags) -> NDArray[np.float64]:
         singles = single_sources(state)
         gains = look.expected(state, singles, allowed, reward(look, state))
-        prices = prices_of(look.spec.terms, singles)
+        prices = prices_of(look.spec.terms, singles, state)
         # Divided by its price, a loss would look best at the dearest source.
         return np.where(gains > _NO_GAIN, gains / prices, (gains - 2 * _NO_GAIN) * prices)
 

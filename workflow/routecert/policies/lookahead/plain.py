@@ -51,7 +51,8 @@ class PlainCoalition:
             groups = groups_of(terms, sizes)
             for group in groups[case.affordable(terms, groups)[0]]:
                 after = self._posteriors(self._imagine(case, group[None]))
-                score = sum(size - _residual_size(each) for each in after) / prices_of(terms, group)
+                price = prices_of(terms, group[None], case).item()
+                score = sum(size - _residual_size(each) for each in after) / price
                 if score > best:
                     choice, best = group, float(score)
         return choice

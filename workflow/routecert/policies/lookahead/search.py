@@ -30,7 +30,7 @@ class BestGroup:
 
 def groups_of(terms: Terms, sizes: Iterable[int]) -> Flags:
     """Return all groups of priced sources of these sizes, as (group, source), in study order."""
-    priced = [source for source, cost in enumerate(terms.costs.values()) if cost > 0]
+    priced = [source for source, cost in enumerate(terms.prices.values()) if cost > 0]
     members = [group for size in sizes for group in combinations(priced, size)]
     groups = np.zeros((len(members), len(terms.costs)), bool)
     for row, group in enumerate(members):
@@ -38,9 +38,10 @@ def groups_of(terms: Terms, sizes: Iterable[int]) -> Flags:
     return groups
 
 
-def prices_of(terms: Terms, groups: Flags) -> NDArray[np.float64]:
-    """Return the costs that gains are divided by, which rounding must not have made zero."""
-    return np.maximum(cost_of(terms, groups), 10.0**-COST_DECIMALS)
+def prices_of(terms: Terms, groups: Flags, state: State) -> NDArray[np.float64]:
+    """Return, as (case, group), the costs that gains are divided by, which must not be zero."""
+    prices = np.maximum(cost_of(terms, groups, state.held[:, None]), 10.0**-COST_DECIMALS)
+    return np.broadcast_to(prices, (len(state), len(groups)))
 
 
 def best_group(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Flags) -> Flags:
@@ -66,12 +67,12 @@ def _search(look: LookAhead, state: State, sizes: NDArray[np.int64], groups: Fla
     would choose. Keys, not the order of the work, decide the draws.
     """
     draws = look.outer_draws
-    prices = prices_of(look.spec.terms, groups)
+    prices = prices_of(look.spec.terms, groups, state)
     falls = state.affordable(look.spec.terms, groups) * (draws * (sizes[:, None] - 1))
     made = np.zeros_like(falls)
     active = np.arange(len(state))
     while True:
-        bounds = falls[active] / prices
+        bounds = falls[active] / prices[active]
         leaders = bounds.argmax(axis=1)
         unsettled = (falls[active, leaders] > 0) & (made[active, leaders] < draws)
         active, bounds = active[unsettled], bounds[unsettled]

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from routecert.data.cases import Cases
-from routecert.data.encoding import ArraySource, Encoding
+from routecert.data.encoding import Encoding
+from routecert.data.sources import ArraySource
 from routecert.paper.ptbxl.leads import CLASSES, LEADS_READ, SOURCES
 from routecert.paper.ptbxl.records.folds import SAMPLES, Ecgs
 

@@ -1,28 +1,35 @@
-"""Turning a failed check of the configuration into one message in the user's own keys."""
+"""Turning a failed check of a study's keys into one message in the user's own words."""
 
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from routecert.base.suggestions import did_you_mean
-from routecert.pipeline.config.model import FLAT_PARTS, Config, Study, flat_keys
+from routecert.study.keys import FLAT_PARTS, StudyKeys, flat_keys
+
+Location = tuple[int | str, ...]
 
 
-def explain(error: ValidationError) -> str:
-    """Describe the first fault. A misspelt key comes first, since it often causes the others."""
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """Describe the first fault in a study, or in a model that has studies by name.
+
+    A misspelt key comes first, since it often causes the others.
+    """
     faults = error.errors()
     fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
-    place = _as_written(fault["loc"])
+    depth = 0 if issubclass(model, StudyKeys) else 2
+    location, within = fault["loc"], fault["loc"][depth:]
+    place = ".".join([*_keys(location[:depth]), *_as_written(within)])
     if fault["type"] == "extra_forbidden":
-        known = _keys_at(fault["loc"][:-1])
-        hint = did_you_mean(str(fault["loc"][-1]), known) or f" The keys are {', '.join(known)}."
+        known = _keys_at(model, location[:-1]) + ["cost"] * (within[:2] == ("data", "sources"))
+        hint = did_you_mean(str(location[-1]), known) or f" The keys are {', '.join(known)}."
         return f"{place} is not a known key.{hint}"
     if fault["type"] == "missing" or (fault["input"] is None and place.endswith(".cost")):
         return f"{place} is missing."
-    if fault["type"] == "invalid_key" and fault["loc"][2:4] == ("data", "sources"):
+    if fault["type"] == "invalid_key" and within[:2] == ("data", "sources"):
         source = place.rpartition(".")[0]
         return f"{source} has a stray {fault['input']!r}. Write a cost with a point, as in 12.5."
-    if fault["loc"][-1:] == ("[key]",) and len(fault["loc"]) == 3:
+    if depth and within == ("[key]",):
         return f"{place}: name a study with letters, digits, spaces, dots, _ and - only."
     cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"] == "value_error":
@@ -30,25 +37,29 @@ def explain(error: ValidationError) -> str:
     return f"{place} is {fault['input']!r}. {cause}."
 
 
-def _as_written(location: tuple[int | str, ...]) -> str:
+def _keys(location: Location) -> list[str]:
     # Pydantic adds the name of each alternative type that it tried, such as `literal['cold']`.
-    keys = [str(key) for key in location if "[" not in str(key)]
-    if keys[2:4] == ["terms", "costs"]:
-        keys[2:] = ["sources", *keys[4:5], "cost"]
-    elif keys[2:] and keys[2] in FLAT_PARTS:
-        del keys[2]
-    return ".".join(keys)
+    return [str(key) for key in location if "[" not in str(key)]
 
 
-def _keys_at(location: tuple[int | str, ...]) -> list[str]:
-    kind: Any = Config
+def _as_written(within: Location) -> list[str]:
+    keys = _keys(within)
+    if keys[:2] == ["terms", "costs"]:
+        return ["sources", *keys[2:3], "cost"]
+    if keys[:2] == ["data", "groups"]:
+        return ["group_alpha"]
+    return keys[1:] if keys and keys[0] in FLAT_PARTS else keys
+
+
+def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
+    kind: Any = model
     for key in location:
         if get_origin(kind) in (dict, tuple):
             kind = get_args(kind)[1 if get_origin(kind) is dict else 0]
         elif isinstance(kind, type) and issubclass(kind, BaseModel):
             kind = kind.model_fields[str(key)].annotation
     keys = list(getattr(kind, "model_fields", ()))
-    if kind is Study:
+    if isinstance(kind, type) and issubclass(kind, StudyKeys):
         flat = [key for part in FLAT_PARTS.values() for key in flat_keys(part)]
         return flat + [key for key in keys if key not in FLAT_PARTS]
-    return [*keys, "cost"] if location[2:4] == ("data", "sources") else keys
+    return keys

@@ -1,0 +1,79 @@
+"""A study's keys, dealt out to the steps that use them."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from routecert.certificate.options import Options
+from routecert.data.settings import DataSettings
+from routecert.routing.terms import Terms
+
+# The parts of a study whose keys users write at the study's own level.
+FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
+
+# A study routes no audit log, so it has no use for these options.
+AUDIT_KEYS = ("gamma", "audit_delta")
+
+# Fields of the parts that are filled from other keys.
+_DERIVED = ("costs", "groups", "seed")
+
+
+class StudyKeys(BaseModel):
+    """The keys that every study has. Preparing the data sees no cost, and training sees no cap."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    data: DataSettings
+    terms: Terms
+    options: Options
+
+    @model_validator(mode="before")
+    @classmethod
+    def _deal_out_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        keys = dict(given)
+        for name in (*FLAT_PARTS, "costs"):
+            if name in keys:
+                raise ValueError(f"`{name}` is not a key of a study. See docs/configuration.md")
+        parts = {
+            part: {key: keys.pop(key) for key in list(keys) if key in flat_keys(model)}
+            for part, model in FLAT_PARTS.items()
+        }
+        parts["terms"]["costs"] = {}
+        if isinstance(sources := parts["data"].get("sources"), dict):
+            parts["data"]["sources"] = {}
+            for name, source in sources.items():
+                if source is not None:
+                    rest = dict(source) if isinstance(source, dict) else {}
+                    parts["terms"]["costs"][str(name)] = rest.pop("cost", None)
+                    parts["data"]["sources"][str(name)] = rest
+        if isinstance(caps := parts["options"].get("group_alpha"), dict):
+            parts["data"]["groups"] = sorted(map(str, caps))
+        return keys | parts
+
+    @model_validator(mode="after")
+    def _has_no_audit(self) -> Self:
+        for key in AUDIT_KEYS:
+            if key in self.options.model_fields_set:
+                raise ValueError(
+                    f"{key} needs an audit log. Use `routecert certify --audit` for it"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _groups_are_known_before_buying(self) -> Self:
+        for column in self.data.groups:
+            for source in self.data.sources_with(column):
+                if self.terms.prices[source] > 0:
+                    raise ValueError(
+                        f"group_alpha names {column}, a column of the priced source {source}. A "
+                        "case's group must be known before any purchase: move the column to a "
+                        "source of cost 0, or to none"
+                    )
+        return self
+
+
+def flat_keys(part: type[BaseModel]) -> list[str]:
+    """Return the keys that a study passes to one of its parts."""
+    return [key for key in part.model_fields if key not in _DERIVED]
