@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import polars as pl
 import pytest
 from hypothesis import given
@@ -18,9 +20,9 @@ def column(cells, other="x"):
     [
         (["1,5", "1,234"], "x", [1.5, 1.234]),
         (["1.5", "1,234"], "x", [1.5, 1234]),
-        (["1,234"], "0,5", [1.234]),
         (["1,234"], "0.5", [1234]),
-        (["1.234"], "0,5", [1234]),
+        (["1,899", "868"], "3,5", [1899, 868]),
+        (["7.401"], "3,5", [7.401]),
         (["1.234"], "x", [1.234]),
         (["0,123", "1.234.567,5", "1\xa0234,5"], "x", [0.123, 1234567.5, 1234.5]),
         (
@@ -30,8 +32,35 @@ def column(cells, other="x"):
         ),
     ],
 )
-def test_numbers_are_read_in_the_style_that_the_table_shows(cells, other, values):
+def test_numbers_are_read_in_the_style_that_their_column_shows(cells, other, values):
     assert numbers(column(cells, other), "a").to_list() == values
+
+
+def saved(folder, separator, cells, other):
+    path = folder / "table.csv"
+    pl.DataFrame({"a": cells, "b": [other] * len(cells)}).write_csv(path, separator=separator)
+    return read_table(path, expected=["a", "b"])
+
+
+def test_a_file_with_semicolons_and_decimal_commas_is_read_in_that_style(tmp_path):
+    assert numbers(saved(tmp_path, ";", ["1,234"], "0,25"), "a").to_list() == [1.234]
+    assert numbers(saved(tmp_path, ";", ["1.899", "868"], "0,25"), "a").to_list() == [1899, 868]
+    with pytest.raises(InputError, match="Its point could mark decimals or thousands"):
+        numbers(saved(tmp_path, ";", ["1.899"], "0,25"), "a")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    "cells", [["1,899"], ["1.899"], ["1,899", "868"], ["1.899", "868"], ["3,5", "1"], ["1,0"]]
+)
+def test_one_column_never_changes_the_values_of_another(tmp_path, separator, cells):
+    tables = [saved(tmp_path, separator, cells, b) for b in ("x", "3,5", "0,25", "0.25", "1,000")]
+    values = set()
+    for table in tables:
+        with suppress(InputError):
+            values.add(tuple(numbers(table, "a")))
+    assert len(values) == 1
+    assert len({tuple(names(table, "a")) for table in tables}) == 1
 
 
 @pytest.mark.parametrize(
@@ -94,8 +123,10 @@ def test_ids_too_long_for_an_integer_stay_apart():
     ("cells", "doubt"),
     [
         (["a", "NA"], "Only an empty cell is missing"),
+        (["ill", "."], '"." is read as a name like any other'),
+        (["1000", "1,000"], '"1000" is read as the same as "1,000"'),
         (["MI", "mi"], '"mi" is read as other than "MI"'),
-        (["250.0", "250.00"], '"250.00" is read as the same as "250.0"'),
+        (["250.0", "250.00"], '"250.00" is read as the same as "250.0".*--exact-names'),
     ],
 )
 def test_a_name_that_may_be_a_slip_draws_a_warning(cells, doubt):
@@ -105,3 +136,18 @@ def test_a_name_that_may_be_a_slip_draws_a_warning(cells, doubt):
 
 def test_integer_classes_are_in_numeric_order():
     assert in_order(["10", "-1", "2", "2"]) == ["-1", "2", "10"]
+
+
+@pytest.mark.filterwarnings("ignore:.*the same as")
+def test_true_is_1_only_where_there_are_no_other_classes():
+    assert names(column(["TRUE", "1", "false", "0"]), "a").to_list() == ["1", "1", "0", "0"]
+    assert names(column(["TRUE", "1", "2"]), "a").to_list() == ["true", "1", "2"]
+    assert names(column(["TRUE", "false"]), "a").to_list() == ["true", "false"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_exact_names_keep_codes_apart_and_declared_gaps_draw_no_warning():
+    codes = ["250", "250.0", "250.00"]
+    assert names(column(codes), "a", exact=True).to_list() == codes
+    assert names(column([250.0]), "a", exact=True).to_list() == ["250"]
+    assert names(column(["a", "NA"]), "a", missing_words=["na"]).to_list() == ["a", None]

@@ -1,1 +1,1 @@
-"""Tables as people save them: the one place that reads and writes CSV, Parquet and xlsx."""
+"""Tables as people save them: the one place that reads and writes their files."""

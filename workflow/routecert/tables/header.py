@@ -2,6 +2,9 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import polars as pl
@@ -64,7 +67,7 @@ def assemble(
     frame = pl.DataFrame(columns)
     rows = pl.int_range(first_row, first_row + frame.height, dtype=pl.UInt32, eager=True)
     if columns and all(column.has_nulls() for column in columns.values()):
-        filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        filled = reduce(or_, (column.is_not_null() for column in frame))
         frame, rows = frame.filter(filled), rows.filter(filled)
     if frame.is_empty():
         raise InputError(f"{name}: the table has no rows.")
@@ -74,6 +77,9 @@ def assemble(
 def _trimmed(column: pl.Series) -> pl.Series:
     if isinstance(column.dtype, pl.Categorical | pl.Enum):
         column = column.cast(pl.String)
+    if column.dtype == pl.Binary:
+        with suppress(pl.exceptions.PolarsError):  # Text that was stored as bytes.
+            column = column.cast(pl.String)
     if column.dtype != pl.String:
         return column
     column = column.str.strip_chars(_PADDING)

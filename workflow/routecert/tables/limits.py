@@ -8,6 +8,9 @@ MAX_CELLS = 1_000_000_000
 MAX_TEXT_BYTES = 2_000_000_000
 MAX_WORKBOOK_BYTES = 500_000_000
 
+_SMALL_TABLE = 2_000_000
+_MOST_CELLS_A_BYTE = 10
+
 
 def check_shape(name: str, rows: int, columns: int) -> None:
     """Refuse a table with too many rows, columns or cells."""
@@ -21,6 +24,15 @@ def check_shape(name: str, rows: int, columns: int) -> None:
                 f"{name}: {count:,} {things}, and the limit is {limit:,}. "
                 "Use a random sample of the cases, or fewer columns."
             )
+
+
+def check_filled(name: str, rows: int, columns: int, size: int) -> None:
+    """Refuse text of `size` bytes whose rows would have to be padded to many times that size."""
+    if rows * columns > max(_SMALL_TABLE, _MOST_CELLS_A_BYTE * size):
+        raise InputError(
+            f"{name}: {rows:,} rows and {columns:,} columns, of which nearly every row has only a "
+            "few. That is not one table: save only the columns that the rows share."
+        )
 
 
 def check_bytes(name: str, size: int, *, workbook: bool = False) -> None:

@@ -3,31 +3,57 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 
 import polars as pl
 
 from routecert.base.errors import InputError, RouteCertWarning
-from routecert.tables.numbers import decimal_mark
+from routecert.tables.nested import require_flat
 from routecert.tables.table import Table, quoted
+
+KEEP_APART = "To keep them apart, set exact_names (--exact-names)."
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # Leading zeros, as in 007, mark a code and not a number. R writes 100000 as 1e+05.
 _WHOLE = r"([+-]?(?:0|[1-9][0-9]*))(?:\.0+)?"
 _EXPONENT = r"[+-]?[0-9](?:\.[0-9]+)?e\+[0-9]{2}"
-_OFTEN_MISSING = {"na", "n/a", "#n/a", "nan", "null", "<na>"}
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*")
+_OFTEN_MISSING = re.compile(r"na|#?n/a|nan|null|#null!|<na>|\.[a-z]?", re.IGNORECASE)
+_TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
 
 
-def name_of(value: object) -> str:
-    """Return the one spelling of a name: 1, 1.0 and "1" are "1", and TRUE is "true"."""
-    text = unicodedata.normalize("NFC", str(value).strip())
-    number = text.replace("−", "-")
+def name_of(value: object, *, exact: bool = False) -> str:
+    """Return the one spelling of a name: 1, 1.0 and "1" are "1", and TRUE is "true".
+
+    With `exact`, text that looks like a number stays as it is, so that "250.0" is not "250".
+    """
+    written = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    text = unicodedata.normalize("NFC", written.strip())
+    number = "" if exact and isinstance(value, str | bytes) else text.replace("−", "-")
     if whole := re.fullmatch(_WHOLE, number):
         return "0" if whole[1] == "-0" else whole[1].removeprefix("+")
-    if re.fullmatch(_EXPONENT, number) and (exact := Decimal(number)) == int(exact):
-        return str(int(exact))
+    if re.fullmatch(_EXPONENT, number) and (power := Decimal(number)) == int(power):
+        return str(int(power))
     return text.lower() if text.lower() in ("true", "false") else text
+
+
+def respellings(found: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """Return, for each name found that is only another spelling of a known one, that one.
+
+    TRUE is 1 where there are no other classes, and 1,000 is 1000.
+    """
+    strange = [name for name in found if name not in known]
+    if all(name in _TRUTH for name in (*found, *known)):
+        words = {name.isalpha() for name in known}
+        return {name: _TRUTH[name] for name in strange if words == {not name.isalpha()}}
+    plain = {_ungrouped(name): name for name in sorted(known, key=len, reverse=True)}
+    return {name: plain[_ungrouped(name)] for name in strange if _ungrouped(name) in plain}
+
+
+def _ungrouped(name: str) -> str:
+    grouped = _GROUPED.fullmatch(name)
+    return name.replace(grouped[1], "") if grouped else name
 
 
 def in_order(names: Iterable[str]) -> list[str]:
@@ -42,13 +68,32 @@ def as_given(column: pl.Series, among: Iterable[str]) -> pl.Series:
     return text.cast(pl.Int64) if _all_integers(among) else text
 
 
-def names(table: Table, column: str, *, missing_ok: bool = False) -> pl.Series:
-    """Return a column of classes or categories as text, each in its one spelling."""
-    return name_codes(table, column, missing_ok=missing_ok).cast(pl.String)
+def names(
+    table: Table,
+    column: str,
+    *,
+    missing_ok: bool = False,
+    missing_words: Collection[str] = (),
+    exact: bool = False,
+) -> pl.Series:
+    """Return a column of classes or categories as text, each in its one spelling.
+
+    Each of `missing_words`, in any case, gives null. `exact` is that of `name_of`.
+    """
+    found = name_codes(
+        table, column, missing_ok=missing_ok, missing_words=missing_words, exact=exact
+    )
+    return found.cast(pl.String)
 
 
 def name_codes(
-    table: Table, column: str, *, missing_ok: bool = False, limit: int | None = None
+    table: Table,
+    column: str,
+    *,
+    missing_ok: bool = False,
+    missing_words: Collection[str] = (),
+    exact: bool = False,
+    limit: int | None = None,
 ) -> pl.Series:
     """Return what `names` does as an Enum, refusing more than `limit` different names."""
     cells = _cells(table, column, missing_ok)
@@ -59,9 +104,17 @@ def name_codes(
             f"{limit:,}. Is it the right column?"
         )
     written = distinct.cast(pl.String)
-    spellings = dict(zip(written, map(name_of, _without_commas(table, written)), strict=True))
+    exact = exact and cells.dtype == pl.String
+    texts = written if exact else _without_commas(table, written)
+    read = [name_of(text, exact=exact) for text in texts]
+    gaps = {name_of(word, exact=exact).lower() for word in missing_words}
+    spellings = {a: b for a, b in zip(written, read, strict=True) if b.lower() not in gaps}
+    if not exact:
+        spellings = _in_one_style(spellings)
     _warn_of_doubtful(table, cells, spellings)
-    spelled = pl.Series(column, spellings.values(), pl.Enum(in_order(spellings.values())))
+    spelled = pl.Series(
+        column, [spellings.get(text) for text in written], pl.Enum(in_order(spellings.values()))
+    )
     if cells.dtype == pl.String:
         return spelled.gather(cells.cast(pl.Enum(written)).to_physical())
     if distinct.is_empty():
@@ -84,6 +137,14 @@ def identifiers(table: Table, column: str) -> pl.Series:
     return cells.cast(pl.String) if integers.has_nulls() else integers
 
 
+def _in_one_style(spellings: dict[str, str]) -> dict[str, str]:
+    """Read 1,000 beside 1000, and TRUE beside 1, as the latter."""
+    found = set(spellings.values())
+    plain = {name for name in found if _INTEGER.fullmatch(name)}
+    other = respellings(found, plain) if plain and plain != found else {}
+    return {written: other.get(name, name) for written, name in spellings.items()}
+
+
 def _all_integers(names: Iterable[str]) -> bool:
     return all(_INTEGER.fullmatch(name) for name in names)
 
@@ -101,15 +162,25 @@ def _respelled(table: Table, text: pl.Series) -> pl.Series:
 
 
 def _without_commas(table: Table, text: pl.Series) -> pl.Series:
-    """Write 1,0 as 1.0 where the table's numbers have decimal commas."""
-    if text.str.contains(",", literal=True).any() and decimal_mark(table) == ",":
+    """Write 1,0 as 1.0 where the column has decimal commas."""
+    if text.str.contains(",", literal=True).any() and _has_decimal_commas(table, text):
         return text.str.replace(r"^([+\-−]?[0-9]+),([0-9]+)$", "${1}.${2}")
     return text
 
 
+def _has_decimal_commas(table: Table, text: pl.Series) -> bool:
+    if table.decimal is not None:
+        return table.decimal == ","
+    marked = text.filter(text.str.contains(r"^[+\-−]?[0-9,]*,[0-9]+$"))
+    if marked.str.contains(",.*,").any() or marked.str.contains(r"[1-9][0-9]*,[0-9]{3}$").all():
+        return False
+    return table.separator == ";" or bool(marked.str.contains(",0+$").all())
+
+
 def _cells(table: Table, column: str, missing_ok: bool) -> pl.Series:
     cells = table.column(column)
-    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
+    require_flat(table, cells)
+    if cells.dtype in (pl.Binary, pl.Object, pl.Duration):
         raise InputError(f"{table.name}: {column} holds {cells.dtype}, not text or integers.")
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
@@ -126,13 +197,14 @@ def _warn_of_doubtful(table: Table, cells: pl.Series, spellings: dict[str, str])
         warnings.warn(message, RouteCertWarning, stacklevel=2)
 
     first_spelling: dict[str, str] = {}
-    doubted = False
+    doubted: set[bool] = set()
     for written, name in sorted(spellings.items()):
-        if name.lower() in _OFTEN_MISSING:
+        if _OFTEN_MISSING.fullmatch(name):
             warn(written, "is read as a name like any other. Only an empty cell is missing.")
         alike = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         other = first_spelling.setdefault(alike, written)
-        if other != written and not doubted:
-            doubted = True
-            same = spellings[other] == name
-            warn(written, f"is read as {'the same as' if same else 'other than'} {quoted(other)}.")
+        if other != written and (same := spellings[other] == name) not in doubted:
+            doubted.add(same)
+            way_out = f" {KEEP_APART}" if same and _INTEGER.fullmatch(name) else ""
+            reading = "the same as" if same else "other than"
+            warn(written, f"is read as {reading} {quoted(other)}.{way_out}")

@@ -1,10 +1,16 @@
-"""Reading a column of numbers, however they were written."""
+"""Reading a column of numbers, however they were written.
+
+Only a number such as 1,234 or 1.234 can be read in two ways. Its own column decides, or else the
+file's separator does. Another column can get it refused, and can never change its value.
+"""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import polars as pl
 
 from routecert.base.errors import InputError
+from routecert.tables.nested import require_flat
 from routecert.tables.table import Table, quoted
 
 _ROWS_OF_EVIDENCE = 200
@@ -26,6 +32,7 @@ def numbers(
     With `missing_ok`, an empty cell, a stored NaN and each of `missing_words` give null.
     """
     cells = table.column(column)
+    require_flat(table, cells)
     values, missing = _parse(table, cells, missing_words)
     wrong = ~values.is_finite().fill_null(False)
     if missing_ok:
@@ -33,8 +40,11 @@ def numbers(
     if wrong.any():
         index = wrong.arg_true()[0]
         cell = cells[index]
-        if isinstance(cell, str) and _fits_both(pl.Series([cell]))[0] and "," in cell:
-            way_out = "Its comma could mark decimals or thousands: write it without one."
+        if isinstance(cell, str) and _fits_both(_tidy(pl.Series([cell])))[0]:
+            way_out = (
+                f"Its {'comma' if ',' in cell else 'point'} could mark decimals or thousands: "
+                "write the column with no mark for thousands, or with one more decimal."
+            )
         elif missing_ok:
             way_out = "Give a finite number, or leave the cell empty."
         else:
@@ -54,8 +64,8 @@ def is_numeric(table: Table, column: str, *, missing_words: Collection[str] = ()
 
 def decimal_mark(table: Table) -> str | None:
     """Return the decimal mark of a table's first rows, if they show one and only one."""
-    text = [cells for cells in table.frame.head(_ROWS_OF_EVIDENCE) if cells.dtype == pl.String]
-    return _mark_shown(_tidy(pl.concat(text))) if text else None
+    text = _first_cells(table)
+    return _mark_shown(pl.concat(text)) if text else None
 
 
 def _parse(
@@ -87,16 +97,49 @@ def _from_text(table: Table, cells: pl.Series) -> pl.Series:
     point, comma = cells.str.contains(_POINT), cells.str.contains(_COMMA)
     as_point = cells.str.replace_all("[, '’]", "").cast(pl.Float64, strict=False)
     as_comma = cells.str.replace_all("[. '’]", "").str.replace(",", ".", literal=True)
-    # Only a cell such as 1,234 fits both styles. Its column decides, or else the other columns.
-    mark = _mark_shown(cells) or decimal_mark(table)
-    undecided = comma & cells.str.contains(",", literal=True) & (mark is None)
+    doubtful = point & comma & cells.str.contains("[.,]")
+    mark = _mark_shown(cells) or (_mark_assumed(table, cells) if doubtful.any() else ".")
     return pl.select(
-        pl.when(comma & (~point | (mark == ",")))
+        pl.when(doubtful & (mark is None))
+        .then(None)
+        .when(comma & (~point | (mark == ",")))
         .then(as_comma.cast(pl.Float64, strict=False))
-        .when(point & ~undecided)
+        .when(point)
         .then(as_point)
         .otherwise(values)
     ).to_series()
+
+
+def _mark_assumed(table: Table, cells: pl.Series) -> str | None:
+    """Return the decimal mark of a column that does not show it, or None if that is unsafe."""
+    if table.decimal is not None:
+        return table.decimal
+    commas = cells.str.contains(",", literal=True).any()
+    # Beside 868, 1,899 is a whole number: whatever wrote three decimals would write 868,000.
+    whole = cells.str.contains(r"^[+-]?[1-9]\d\d$").any()
+    mark = "," if table.separator == ";" and commas != whole else "."
+    others = _first_cells(table)
+    shown = {_mark_shown(column) for column in others if not _could_be_ticks(column)} - {None}
+    if shown:
+        return mark if shown == {mark} or (len(shown) > 1 and not commas and mark == ".") else None
+    if table.separator == ";":
+        ticks = any(_mark_shown(column) == "," for column in others)
+        return mark if not (commas or whole or ticks) else None
+    return mark if whole or not commas else None
+
+
+def _first_cells(table: Table) -> list[pl.Series]:
+    first = table.frame.head(_ROWS_OF_EVIDENCE)
+    return [_tidy(cells) for cells in first if cells.dtype == pl.String]
+
+
+def _could_be_ticks(cells: pl.Series) -> bool:
+    """Tell whether all commas could stand between the rising numbers of ticked boxes: 3,5."""
+    lists = cells.filter(cells.str.contains(",", literal=True)).unique()
+    if lists.is_empty() or not lists.str.contains(r"^[1-9][0-9]?(,[1-9][0-9]?)+$").all():
+        return False
+    boxes = [list(map(int, cell.split(","))) for cell in lists]
+    return all(low < high for ticked in boxes for low, high in pairwise(ticked))
 
 
 def _tidy(cells: pl.Series) -> pl.Series:

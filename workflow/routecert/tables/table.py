@@ -41,6 +41,12 @@ class Table:
     """Headers that the source has more than once. Asking for one is an error."""
     metadata: Mapping[bytes, bytes] = field(default_factory=dict)
     in_memory: bool = False
+    separator: str | None = None
+    """What stood between the cells, in a text file."""
+    decimal: str | None = None
+    """The decimal mark, where the kind of file leaves no doubt of it."""
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For each column whose codes were replaced by their value labels, the code of each label."""
 
     @property
     def columns(self) -> list[str]:

@@ -23,7 +23,9 @@ def as_utf8(data: bytes, name: str) -> bytes:
         data = _recode(data, wide, name)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if b"\x00" in data:
-        raise InputError(f"{name}: not a table. Give a CSV, TSV, Parquet or xlsx file.")
+        raise InputError(
+            f"{name}: not a table. Give a CSV, TSV, JSON, Parquet, xlsx, Stata, SPSS or SAS file."
+        )
     if not data.isascii():
         try:
             data.decode()

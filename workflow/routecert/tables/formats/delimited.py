@@ -5,15 +5,17 @@ import io
 import re
 from collections.abc import Collection
 from contextlib import suppress
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, pairwise
 
 import polars as pl
 
 from routecert.base.errors import InputError
-from routecert.tables.encodings import as_utf8
 from routecert.tables.header import ROWS_SEARCHED, Header, assemble, find_header
-from routecert.tables.limits import check_shape
+from routecert.tables.layout import require_header, without_margins
+from routecert.tables.limits import check_filled, check_shape
 from routecert.tables.table import Table
+from routecert.tables.units import names_an_id
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_BYTES = 1 << 21
@@ -21,30 +23,36 @@ _ROWS_A_BATCH = 50_000
 
 
 def read_delimited(data: bytes, name: str, expected: Collection[str]) -> Table:
-    """Return the table in a text file. Rows are numbered as a spreadsheet shows them."""
-    data = as_utf8(data, name)
+    """Return the table in UTF-8 text. Rows are numbered as a spreadsheet shows them."""
+    # The limit belongs to the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), len(data)))
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     separator, header = _find_layout(sample, expected)
     if not header.width:
         raise InputError(f"{name}: the file has no table in it.")
-    check_shape(name, data.count(b"\n") - header.index_ - 1, header.width)
+    rows = data.count(b"\n") - header.index_ - 1
+    check_shape(name, rows, header.width)
+    check_filled(name, rows, header.width, len(data))
 
     lines = io.StringIO(sample)
     records = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     *_, headers = islice(records, header.index_ + 1)
     body = data[len(sample[: lines.tell()].encode()) :]
-    if separator != "," and _has_row_names(lines.read(), separator, len(headers)):
+    if _has_row_names(lines.read(), separator, headers):
         headers = ["", *headers]
 
     first_row = header.index_ + 2
-    frame = _parse_quickly(body, separator, len(headers))
+    frame = _parse_quickly(body, separator, len(headers), rows)
     if frame is None:
         frame = _parse_carefully(body, separator, len(headers), name, first_row)
     if b"'" in data:
         # An apostrophe is how spreadsheets, and `write_table`, keep text from being a formula.
         frame = frame.select(pl.all().str.replace(r"^'([=+\-@])", "${1}"))
         headers = [re.sub(r"^'(?=[=+\-@])", "", header) for header in headers]
-    return assemble(name, headers, frame.get_columns(), first_row)
+    if not header.known:
+        require_header(name, first_row - 1, headers, frame)
+    table = assemble(name, headers, frame.get_columns(), first_row)
+    return without_margins(replace(table, separator=separator))
 
 
 def _first_records(sample: str, separator: str) -> list[list[str]]:
@@ -66,22 +74,42 @@ def _find_layout(sample: str, expected: Collection[str]) -> tuple[str, Header]:
     return separator, guesses[separator]
 
 
-def _has_row_names(sample: str, separator: str, width: int) -> bool:
-    """Tell whether rows open with a quoted name that has no header, as R's write.table has it."""
-    records = [record for record in _first_records(sample, separator)[:10] if record]
-    return (
-        sample.startswith('"')
-        and all(len(record) == width + 1 and record[0].isdigit() for record in records)
-        and any(record[-1] for record in records)
-    )
+def _has_row_names(sample: str, separator: str, headers: list[str]) -> bool:
+    """Tell whether each row opens with a name that has no header, as R's write.table has it."""
+    records = [record for record in _first_records(sample, separator) if record]
+    records = records[:-1] or records  # The sample may end inside the last.
+    if not records or any(len(record) != len(headers) + 1 for record in records):
+        return False
+    first, second, last = ({record[at] for record in records} for at in (0, 1, -1))
+    if len(first) < len(records) or not any(last):
+        return False
+    if sample.startswith('"') and all(map(str.isdigit, first)):
+        return True
+    # Ids under their own header and a cell too many further on are not row names. Nor is a
+    # number that its decimal comma has split in two.
+    if names_an_id(headers[0]) and not _could_be_ids(second, first):
+        return False
+    return separator != "," or bool(re.search(r"\d\.\d", sample)) or not _split_numbers(records)
 
 
-def _parse_quickly(body: bytes, separator: str, width: int) -> pl.DataFrame | None:
+def _could_be_ids(cells: set[str], row_names: set[str]) -> bool:
+    counted = all(map(str.isdigit, row_names))
+    return counted and all(re.fullmatch(r"[\w-]*\d[\w-]*", cell) for cell in cells)
+
+
+def _split_numbers(records: list[list[str]]) -> bool:
+    whole = [
+        all(cell.lstrip("-").isdigit() for cell in cells) for cells in zip(*records, strict=True)
+    ]
+    return any(left and right for left, right in pairwise(whole))
+
+
+def _parse_quickly(body: bytes, separator: str, width: int, lines: int) -> pl.DataFrame | None:
     """Return the cells of a regular file, or None if it needs a closer look."""
     mark = separator.encode()
     if b'"' in body and (body.count(b'"') % 2 or mark + b' "' in body):
         return None
-    if separator == " " or not body.strip():
+    if separator == " " or not body or body.isspace():
         return None
     try:
         frame = pl.read_csv(
@@ -93,7 +121,7 @@ def _parse_quickly(body: bytes, separator: str, width: int) -> pl.DataFrame | No
     except pl.exceptions.PolarsError:
         return None
     # Fewer rows than lines means line breaks in quoted cells, or else stray quotes.
-    return frame if frame.height >= body.count(b"\n") else None
+    return frame if frame.height >= lines else None
 
 
 def _parse_carefully(

@@ -9,6 +9,7 @@ import polars as pl
 
 from routecert.base.errors import InputError
 from routecert.tables.header import ROWS_SEARCHED, assemble, find_header
+from routecert.tables.layout import require_header, without_margins
 from routecert.tables.limits import check_bytes, check_shape
 from routecert.tables.table import Table
 
@@ -40,7 +41,10 @@ def read_workbook(data: bytes, name: str, expected: Collection[str]) -> Table:
         )
     cells, index = sheets[best[0]], headers[best[0]].index_
     titles = [title or "" for title in cells.row(index)]
-    return assemble(name, titles, cells.slice(index + 1).get_columns(), index + 2)
+    body = cells.slice(index + 1)
+    if not most:
+        require_header(name, index + 1, titles, body)
+    return without_margins(assemble(name, titles, body.get_columns(), index + 2))
 
 
 def _cells(book: fastexcel.ExcelReader, sheet: str, name: str) -> pl.DataFrame:

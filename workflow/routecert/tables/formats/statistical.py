@@ -1,0 +1,90 @@
+"""Reading the files of Stata, SPSS and SAS, through pyreadstat."""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from routecert.base.errors import InputError, RouteCertWarning
+from routecert.tables.header import assemble
+from routecert.tables.limits import check_shape
+from routecert.tables.names import name_of
+from routecert.tables.table import Table, quoted
+
+_OPENINGS = {
+    "dta": re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"),
+    "sav": re.compile(rb"\$FL[23]"),
+    "sas7bdat": re.compile(rb"\x00{12}\xc2\xea\x81\x60"),
+    "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
+}
+_PROGRAMS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
+_NO_VALUE = re.compile(
+    r"\b(missing|unknown|refused?|do(n.?t| not) know|no (answer|response)|n/a|"
+    r"not (known|asked|done|measured|recorded|stated|applicable|available))\b",
+    re.IGNORECASE,
+)
+
+
+def statistical_kind(data: bytes) -> str | None:
+    """Return pyreadstat's name for the kind of file that opens with these bytes, if any."""
+    return next((kind for kind, opening in _OPENINGS.items() if opening.match(data)), None)
+
+
+def read_statistical(data: bytes, name: str, kind: str) -> Table:
+    """Return a file's table. The values that it declares missing, such as `.a`, are empty."""
+    try:
+        import pyreadstat
+    except ImportError as error:
+        raise InputError(
+            f"{name}: a {_PROGRAMS[kind]} file. To read it, run "
+            "`pip install 'routecert[statistical]'`, or save it as CSV."
+        ) from error
+    read = getattr(pyreadstat, f"read_{kind}")
+    try:
+        _, about = read(io.BytesIO(data), metadataonly=True, output_format="dict")
+        check_shape(name, about.number_rows or 0, about.number_columns)
+        frame, about = read(io.BytesIO(data), output_format="polars")
+    except InputError:
+        raise
+    except Exception as error:  # Damage comes out of the library as errors of many kinds.
+        raise InputError(
+            f"{name}: a damaged {_PROGRAMS[kind]} file ({quoted(error)}). Save it again, or as CSV."
+        ) from error
+    columns, codes = [], {}
+    for cells in frame:
+        if about.readstat_variable_types.get(cells.name) == "float" and cells.dtype.is_float():
+            cells = cells.cast(pl.Float32)
+        labels = about.variable_value_labels.get(cells.name, {})
+        if labels and _all_labelled(cells, labels):
+            used = {
+                code: labels[code].strip() for code in cells.drop_nulls().unique() if code != ""
+            }
+            codes[cells.name] = {label: name_of(code) for code, label in used.items()}
+            cells = cells.replace_strict(used, default=None, return_dtype=pl.String)
+        elif labels and cells.dtype.is_numeric():
+            cells = _without_codes_for_gaps(cells, labels, name)
+        columns.append(cells)
+    return replace(assemble(name, frame.columns, columns, 1), codes=codes)
+
+
+def _all_labelled(cells: pl.Series, labels: Mapping[Any, str]) -> bool:
+    """Tell a category from a measurement or a scale, of which only some values have labels."""
+    used = [labels.get(code, "").strip() for code in cells.drop_nulls().unique() if code != ""]
+    return bool(used) and all(used) and len(set(used)) == len(used)
+
+
+def _without_codes_for_gaps(cells: pl.Series, labels: Mapping[Any, str], name: str) -> pl.Series:
+    for code, label in labels.items():
+        if not isinstance(code, str) and _NO_VALUE.search(label) and (cells == code).any():
+            warnings.warn(
+                f"{name}: {cells.name} {name_of(code)} is labelled {quoted(label)}, so it is read "
+                "as an empty cell.",
+                RouteCertWarning,
+                stacklevel=2,
+            )
+            cells = cells.set((cells == code).fill_null(False), None)
+    return cells
