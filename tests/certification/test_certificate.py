@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 from certification.known_laws import allowed, cascade_log, counted_log, cut_short
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.certificate.certificate import Certificate
-from routecert.certificate.options import CONTROLS, CORRECTIONS, FAMILIES
+from routecert.certificate.methods import METHODS, methods_taking
 from routecert.certification.api import certify
 from routecert.certification.family_of_logs import Member, certify_family
 from routecert.certification.verification import verify
@@ -117,7 +117,7 @@ def test_the_stored_certificate_still_loads_and_decides():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 2}', "format version 2"),
+        ('{"format_version": 3}', "format version 3"),
         ('{"format_version": 1}', "is damaged, at routecert_version"),
         ("[1]", "not a certificate"),
         ('{"format_ver', "not JSON"),
@@ -295,8 +295,8 @@ def test_a_certificate_covers_only_logs_of_its_own_deployable_policy(tmp_path):
         (NEW, {"delta": float("nan")}, "delta is nan"),
         (NEW, {"clas_alpha": {}}, "Did you mean class_alpha"),
         (NEW, {"class_alpha": {"ill": 0.1}}, "class_alpha names ill"),
-        (NEW, {"max_cost": 1}, "max_cost needs"),
-        (NEW, {"method": "hochberg", **EARLY}, "takes the stops as logged"),
+        (NEW, {"max_cost": 1, "stopping": "logged"}, "max_cost needs"),
+        (NEW, {"method": "hochberg", **EARLY}, 'stopping="certified" needs method'),
         (NEW, {"dev": NEW}, "must be independent"),
         (NEW.drop("cost"), {"max_cost": 1, **EARLY}, "no cost is given"),
         (NEW.drop("label", "reference"), {}, "no label and no reference"),
@@ -319,8 +319,8 @@ def test_a_family_that_is_too_large_is_refused():
     cases=st.sampled_from([1, 2, 5, 30, 120]),
     dev=st.sampled_from([0, 1, 40]),
     design=st.sampled_from(
-        [{"method": method} for method in ("auto", "split", "sets", *CORRECTIONS, *FAMILIES)]
-        + [{"method": method, **EARLY} for method in ("auto", *FAMILIES, *CONTROLS)]
+        [{"method": method} for method in METHODS]
+        + [{"method": method, **EARLY} for method in methods_taking("stopping")]
         + [{"screen": True}, {"class_alpha": {"sick": 0.3}}, {"screen": True, "method": "sets"}]
         + [{"screen": True, "class_alpha": {"sick": 0.3}}, {"screen": True, "method": "grid_holm"}]
     ),

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from certification.known_laws import CLASS_LAWS, PATHS, RANK, TERMINAL, allowed, law_of
-from routecert.certificate.options import CORRECTIONS, FAMILIES, Options
+from routecert.certificate.methods import methods_of
+from routecert.certificate.options import Options
 from routecert.certificate.records import Cutoff
 from routecert.certificate.rule import Rule
 from routecert.certification.methods import members as pairs
@@ -39,7 +40,7 @@ def test_auto_keeps_the_cap_in_coarse_cells(cells, dev):
     assert breaches(TERMINAL["many patterns"], 40, 600, dev, cells=cells) <= allowed(40)
 
 
-@pytest.mark.parametrize("method", ["split", *CORRECTIONS])
+@pytest.mark.parametrize("method", methods_of("halves"))
 @pytest.mark.parametrize("name", ["flat", "wavy", "tied", "half safe"])
 def test_the_halving_rules_keep_the_cap(name, method):
     assert breaches(TERMINAL[name], 100, 900, method=method) <= allowed(100)
@@ -59,7 +60,7 @@ def test_a_pointwise_rule_is_seen_to_break_the_simultaneous_promise():
 
 
 @pytest.mark.parametrize("dev", [0, 400])
-@pytest.mark.parametrize("method", FAMILIES)
+@pytest.mark.parametrize("method", methods_of("family"))
 @pytest.mark.parametrize("name", PATHS)
 def test_the_papers_families_keep_the_cap(name, method, dev):
     assert breaches(PATHS[name], 30, 900, dev, method=method, stopping="certified") <= allowed(30)
@@ -103,19 +104,20 @@ def test_rules_that_trust_the_empirical_risk_fail_the_same_test(method):
 def test_whole_policies_keep_every_cap(law, options, with_dev, monkeypatch):
     """The guarantee holds given the design cases, so one design serves many calibrations."""
     rng, options, seen = np.random.default_rng(0), Options(**options), []
-    test_sequence = policies.certify_sequence
+    test_chains = policies.certify_proposal
     monkeypatch.setattr(
-        policies, "certify_sequence", lambda *given: seen.append(given) or test_sequence(*given)
+        policies, "certify_proposal", lambda *given: seen.append(given) or test_chains(*given)
     )
     if with_dev:
         run_method(law.draw(1500, rng), law.draw(1500, rng, flattery=0.6), options)
     else:
         run_method(law.draw(2000, rng, flattery=0.6), None, options)
-    [(sequence, tested, _)] = seen
-    assert tested.cases == (1500 if with_dev else 1400)
+    [(proposal, tested, blank, _)] = seen
+    assert tested(None).cases == (1500 if with_dev else 1400)
     cap = (options.class_alpha or {}).get("1", 1)
-    assert any(law.breaks(candidate.rule, class_alpha=cap) for candidate in sequence)
-    deployed = [test_sequence(sequence, law.draw(1500, rng), options).rule for _ in range(100)]
+    assert any(law.breaks(rule, class_alpha=cap) for rule in proposal.chains[0].rules)
+    samples = (law.draw(1500, rng) for _ in range(100))
+    deployed = [test_chains(proposal, lambda _, s=s: s, blank, options).rule for s in samples]
     assert sum(law.breaks(rule, class_alpha=cap) for rule in deployed) <= allowed(100)
 
 
@@ -128,7 +130,14 @@ def test_the_policies_tested_owe_nothing_to_the_cases_that_test_them():
     law, rng = PATHS["coupled stages"], np.random.default_rng(0)
     dev, options = law.draw(500, rng), Options(stopping="certified")
     first, second = (run_method(law.draw(800, rng), dev, options) for _ in range(2))
-    assert [m.cutoffs for m in first.members] == [m.cutoffs for m in second.members] != []
+    assert [m.weight for m in first.members] == [m.weight for m in second.members]
+    reached = [
+        (a, b)
+        for a, b in zip(first.members, second.members, strict=True)
+        if a.cutoffs and b.cutoffs
+    ]
+    assert reached
+    assert all(a.cutoffs == b.cutoffs for a, b in reached)
 
 
 def test_cases_that_choose_the_starts_are_not_tested():

@@ -11,7 +11,8 @@ from routecert.certification.api import certify
 from routecert.certification.methods import members as pairs
 from routecert.certification.methods import whole_policies as policies
 from routecert.certification.methods.dispatch import run_method
-from routecert.design.sequence import Candidate
+from routecert.design.brief import Brief
+from routecert.design.proposal import Chain, Proposal
 
 
 def test_a_policy_that_fails_blocks_the_bolder_one_behind_it():
@@ -19,10 +20,9 @@ def test_a_policy_that_fails_blocks_the_bolder_one_behind_it():
 
     def answering(*weights):
         rules = [Rule(cutoffs=(Cutoff(answer_from=c),), answering=("a",)) for c in (0.9, 0.0)]
-        sequence = [
-            Candidate(r, w, {"a": 1}, {"a": 0}) for r, w in zip(rules, weights, strict=True)
-        ]
-        return policies.certify_sequence(sequence, sample, Options()).rule.answering
+        proposal = Proposal(Brief.of(Options(), 2000, 2000, 1), [Chain(rules, np.array(weights))])
+        outcome = policies.certify_proposal(proposal, lambda _: sample, Rule(), Options())
+        return outcome.rule.answering
 
     assert (answering(1.0, 0.0), answering(0.5, 0.5)) == ((), ("a",))
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from routecert.certificate.records import Record
+from routecert.base.stored import Record
 
 POOL = "all patterns"
 ROOT = "other patterns"

@@ -4,91 +4,52 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self, overload
 
-import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.base.outputs import write_text
 from routecert.base.versions import require_readable
-from routecert.certificate.decisions import decisions_of, stopping_rows
-from routecert.certificate.options import Options, Target
-from routecert.certificate.records import (
-    AuditRecord,
-    CellRecord,
-    FrontierPoint,
-    Hypothesis,
-    LogRecord,
-    MemberRecord,
-    Record,
-    ScoreSummary,
-    Status,
-)
-from routecert.certificate.rule import Rule, Verdict
-from routecert.certificate.summary import summarise
+from routecert.certificate.contents import FORMAT_VERSION, Contents
+from routecert.certificate.rule import Verdict
+from routecert.certificate.use.calls import PlanDecision, run_case
+from routecert.certificate.use.decisions import decisions_of, stopping_rows
+from routecert.certificate.use.traffic import signs_of_change
+from routecert.certificate.use.values import confidence_of, group_of, name_or_none, unwrapped
+from routecert.certificate.wording.summary import summarise
 from routecert.logs.log import RouteLog
+from routecert.logs.named_columns import including
 from routecert.logs.reader import LogSource, read_log
-from routecert.tables.names import name_of
-
-FORMAT_VERSION: Literal[1] = 1
 
 
-class Certificate(Record):
+class Certificate(Contents):
     """What `certify` returns. docs/certificate.md describes every field."""
-
-    format_version: Literal[1]
-    routecert_version: str
-    status: Status
-    guarantee: str
-    notes: tuple[str, ...]
-    options: Options
-    logs: dict[str, LogRecord]
-    policy: str | None
-    deployable: bool
-    units: int | None
-    member: str | None
-    answered_share: float
-    mean_cost: float | None
-    rule: Rule
-    cells: tuple[CellRecord, ...]
-    scores: ScoreSummary
-    hypotheses: tuple[Hypothesis, ...]
-    audits: tuple[AuditRecord, ...]
-    members: tuple[MemberRecord, ...]
-    frontier: tuple[FrontierPoint, ...]
-
-    @property
-    def target(self) -> Target:
-        """What the error rates are measured against."""
-        return self.options.target or "label"
-
-    @property
-    def cases(self) -> int:
-        """The calibration cases that were used: one of each unit, where units repeat."""
-        return sum(cell.cases for cell in self.cells)
 
     def apply(self, log: LogSource) -> pl.DataFrame:
         """Return a row a case, in the log's order: case_id, pattern, cost, answered, prediction.
 
-        The log needs no target. A declined case has a null prediction.
+        The log needs no target. A declined case has a null prediction. For a pool, `source` says
+        whose answer was given, and with a fallback `covered` says whether a cap covers it.
         """
         covered = self._covered(log)
-        if self.rule.stops_early and self.rule.answering and not covered.has_paths:
-            warnings.warn(
-                f"{covered.name} has one row a case, and this certificate chooses where cases "
-                "stop. It covers them only if each row is where its rule stopped the case.",
-                RouteCertWarning,
-                stacklevel=2,
+        stops = stopping_rows(self, covered)
+        signs = list(signs_of_change(self, covered, stops))
+        if self.rule.stops_early and self.rule.answering and not (covered.has_paths or self.plan):
+            signs.append(
+                "it has one row a case, and this certificate chooses where cases stop. It covers "
+                "them only if each row is where its rule stopped the case."
             )
-        return decisions_of(self.rule, covered)
+        for sign in signs:
+            warnings.warn(f"{covered.name}: {sign}", RouteCertWarning, stacklevel=2)
+        return decisions_of(stops, self, covered)
 
     def stops(self, log: LogSource) -> pl.DataFrame:
         """Return the row at which each case stops, with its cell, answered, answer and reason."""
-        return stopping_rows(self.rule, self._covered(log), self.target)
+        return stopping_rows(self, self._covered(log))
 
     def decide(
         self,
@@ -98,19 +59,79 @@ class Certificate(Record):
         probabilities: Mapping[Any, float] | None = None,
         *,
         last: bool,
+        groups: Mapping[str, object] | None = None,
     ) -> Verdict:
-        """Say whether to answer, decline or continue at one row of a path, just as `apply` does."""
-        if not math.isfinite(confidence):
-            raise InputError(f"The confidence is {confidence}. Every row needs a finite one.")
+        """Say whether to answer, decline or continue at one row of a path, just as `apply` does.
+
+        `groups` has the case's value in each column that `group_alpha` names.
+        """
+        if self.plan:
+            raise InputError(
+                "This certificate is for a pool, and scores answers itself. Use `run`."
+            )
+        held, said = name_or_none(pattern, "pattern"), name_or_none(prediction, "prediction")
+        if held is None or said is None:
+            what, value = ("pattern", pattern) if held is None else ("prediction", prediction)
+            raise InputError(
+                f"The {what} is {value!r}, which names nothing. A call that failed gives no "
+                "answer: "
+                "go on to the next step, or decline the case if there is none."
+            )
         needed = self.rule.probability_classes
-        given = {name_of(name): p for name, p in (probabilities or {}).items()} if needed else {}
-        for name in needed:
-            if not math.isfinite(given.get(name, math.nan)):
-                raise InputError(f"Prediction sets need a finite probability of the class {name}.")
-        p = {name: _as_logged(given[name]) for name in needed}
-        return self.rule.decide(
-            name_of(pattern), name_of(prediction), _as_logged(confidence), p, last
+        given = (
+            {name_or_none(name, "class"): p for name, p in (probabilities or {}).items()}
+            if needed
+            else {}
         )
+        p = {name: float(unwrapped(given.get(name, math.nan), "probability")) for name in needed}
+        for name in needed:
+            if not math.isfinite(p[name]):
+                raise InputError(f"Prediction sets need a finite probability of the class {name}.")
+        answer = None if said in self.options.no_answer else said
+        group = group_of(groups, sorted(self.rule.groups))
+        return self.rule.decide(held, answer, confidence_of(confidence), p, last, group)
+
+    @overload
+    def run(
+        self,
+        call: Callable[[str], Awaitable[Any]],
+        *,
+        case_id: object = ...,
+        unit: object = ...,
+        groups: Mapping[str, object] | None = ...,
+    ) -> Awaitable[PlanDecision]: ...
+
+    @overload
+    def run(
+        self,
+        call: Callable[[str], tuple[Any, ...] | None],
+        *,
+        case_id: object = ...,
+        unit: object = ...,
+        groups: Mapping[str, object] | None = ...,
+    ) -> PlanDecision: ...
+
+    def run(
+        self,
+        call: Callable[[str], Any],
+        *,
+        case_id: object = None,
+        unit: object = None,
+        groups: Mapping[str, object] | None = None,
+    ) -> PlanDecision | Awaitable[PlanDecision]:
+        """Take one live case through the plan of a pool, deciding as `apply` does.
+
+        `call(source)` returns `(prediction, confidence)`, or None if the call failed, and is called
+        only for the sources that the case needs. If it is asynchronous, await the result.
+        `case_id` and `unit` only go into the decision's `rows`.
+        """
+        columns = self.options.group_columns
+        group = group_of(groups, columns)
+        names = {"case_id": name_or_none(case_id, "case_id"), "unit": name_or_none(unit, "unit")}
+        of_case = {key: name for key, name in names.items() if name} | dict(
+            zip(columns, group, strict=True)
+        )
+        return run_case(self, call, group if self.rule.groups else (), of_case)
 
     def summary(self) -> str:
         """Return the guarantee, each cell's verdict and the notes, as text."""
@@ -157,9 +178,11 @@ class Certificate(Record):
                 f"{log.name} was routed by the policy {log.policy[:12]}, but the certificate is "
                 f"for {self.policy[:12]}. Certify that policy on a calibration log of its own."
             )
-        return log
-
-
-def _as_logged(number: float) -> float:
-    """Read a float32 as the decimal that it prints as, which is how a log's reader takes it."""
-    return float(str(number)) if isinstance(number, np.floating) else float(number)
+        if log.is_pool != bool(self.plan):
+            has, needs = ("source", "pattern") if log.is_pool else ("pattern", "source")
+            raise InputError(
+                f"{log.name} has the column {has}, and this certificate is for logs that have "
+                f"{needs} in its place."
+            )
+        grades = self.target == "correct" and log.offers("correct")
+        return including(log, grades=grades, groups=self.options.group_columns)

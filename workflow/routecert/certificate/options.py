@@ -6,34 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from routecert.base.errors import InputError
+from routecert.base.stored import optional
 from routecert.base.suggestions import did_you_mean
+from routecert.certificate.methods import METHODS, RESTRICTED, Method, methods_taking
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Odds = Annotated[float, Field(gt=0)]
-Target = Literal["label", "reference"]
+Target = Literal["label", "reference", "correct"]
 Scope = Literal["simultaneous", "pointwise", "pooled"]
 Stopping = Literal["logged", "certified"]
 Units = Literal["auto", "one_each", "nominal"]
-Method = Literal[
-    "auto",
-    "split",
-    "bonferroni",
-    "bonferroni_selection",
-    "holm",
-    "hochberg",
-    "fixed_sequence",
-    "sets",
-    "grid_holm",
-    "grid_sequence",
-    "vector_holm",
-    "vector_sequence",
-    "empirical",
-    "uncorrected",
-]
 
-CORRECTIONS = ("bonferroni", "bonferroni_selection", "holm", "hochberg", "fixed_sequence")
-FAMILIES = ("grid_holm", "grid_sequence", "vector_holm", "vector_sequence")
-CONTROLS = ("empirical", "uncorrected")
 # The options that a family of logs takes.
 FAMILY_OPTIONS = ("alpha", "delta", "target", "cells", "max_cost", "units", "seed")
 MOST_CUTOFFS = 1000
@@ -55,9 +38,11 @@ class Options(BaseModel):
         default="simultaneous",
         description="Cap all cells at once, each cell by itself, or all answers taken together.",
     )
-    stopping: Stopping = Field(
-        default="logged",
-        description="Cases end at their last row, or the certificate also chooses where they stop.",
+    stopping: Stopping | None = Field(
+        default=None,
+        description="Cases end at their last row (logged), or the certificate also chooses where "
+        "they stop. By default it chooses for a pool, and for paths with a decline_cost or a "
+        "max_cost.",
     )
     max_cost: float | None = Field(
         default=None,
@@ -66,6 +51,29 @@ class Options(BaseModel):
     )
     class_alpha: dict[str, Share] | None = Field(
         default=None, description="Caps on the error rate among the answered cases of true classes."
+    )
+    answer_alpha: dict[str, Share] | None = optional(
+        None, description="Caps on the error rate among the answers that say these classes."
+    )
+    group_alpha: dict[str, Share] | None = optional(
+        None, description="Caps on the error rate within each value of these columns."
+    )
+    decline_cost: float | None = optional(
+        None,
+        ge=0,
+        description="What a decline costs, in the unit of cost. The aim is then the least price: "
+        "the mean cost, plus this for each decline. Without it, the aim is the most answers.",
+    )
+    fallback: str | None = optional(
+        None, description="The source of a pool that answers whatever the plan does not."
+    )
+    no_answer: tuple[str, ...] = optional(
+        (), description="Predictions that stand for a failed call, such as [invalid]."
+    )
+    merge_dev: bool = optional(
+        False,
+        description="The dev cases are held out and drawn as calibration's were, so merge the two "
+        "logs and carve the design cases afresh.",
     )
     cells: Literal["exact", "missing_count", "backoff"] | dict[str, str] = Field(
         default="exact",
@@ -112,7 +120,9 @@ class Options(BaseModel):
     audit_delta: Share = Field(default=0.05, description="The chance that the audit is wrong.")
     seed: int = Field(default=0, ge=0, description="Seeds every split of the log.")
 
-    @field_validator("class_alpha", "cells", "inclusion_odds", mode="before")
+    @field_validator(
+        "class_alpha", "answer_alpha", "group_alpha", "cells", "inclusion_odds", mode="before"
+    )
     @classmethod
     def _keys_are_text(cls, value: Any) -> Any:
         """Let YAML and Python name a class or a pattern by a number."""
@@ -120,34 +130,46 @@ class Options(BaseModel):
             return value
         return {str(key): cls._keys_are_text(item) for key, item in value.items()} or None
 
+    @field_validator("no_answer", mode="before")
+    @classmethod
+    def _markers_are_text(cls, value: Any) -> Any:
+        listed = value if isinstance(value, list | tuple | set | None) else [value]
+        return tuple(sorted(map(str, listed or ())))
+
+    @field_validator("fallback", mode="before")
+    @classmethod
+    def _name_is_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int) else value
+
+    @property
+    def spans_cells(self) -> bool:
+        """Whether some cap is over the answers of all cells together."""
+        return bool(self.class_alpha or self.answer_alpha or self.group_alpha)
+
+    @property
+    def group_columns(self) -> tuple[str, ...]:
+        return tuple(sorted(self.group_alpha or ()))
+
+    @model_validator(mode="after")
+    def _suit_the_method(self) -> Self:
+        for name in RESTRICTED:
+            value = getattr(self, name)
+            used = value not in (Options.model_fields[name].default, "logged")
+            if used and name not in METHODS[self.method].takes:
+                given = f'{name}="{value}"' if name in ("scope", "stopping") else name
+                takers = " or ".join(f'"{method}"' for method in methods_taking(name))
+                raise ValueError(f"{given} needs method={takers}, and not {self.method}")
+        return self
+
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        method, early = self.method, self.stopping == "certified"
-        replays = method in ("auto", *FAMILIES, *CONTROLS)
+        early = self.stopping == "certified"
         conflicts = [
             (
-                early and not replays,
-                f"method {method} takes the stops as logged. For certified stopping use auto or "
-                f"one of {', '.join(FAMILIES)}",
+                self.max_cost is not None and self.stopping == "logged",
+                'max_cost needs stopping="certified"',
             ),
-            (self.max_cost is not None and not early, 'max_cost needs stopping="certified"'),
-            (self.class_alpha and method != "auto", 'class_alpha needs method="auto"'),
-            (
-                method in CORRECTIONS and self.scope != "simultaneous",
-                f'method {method} is simultaneous. For scope {self.scope} use method="split"',
-            ),
-            (
-                self.cutoffs and method not in ("grid_holm", "grid_sequence", *CONTROLS),
-                "cutoffs is the grid of grid_holm and grid_sequence; choose one as the method",
-            ),
-            (
-                self.may_continue and not (early and method in FAMILIES),
-                f'may_continue needs stopping="certified" and one of {", ".join(FAMILIES)}',
-            ),
-            (
-                (self.min_answer_rate or self.inclusion_odds) and method != "sets",
-                'min_answer_rate and inclusion_odds need method="sets"',
-            ),
+            (self.may_continue and not early, 'may_continue needs stopping="certified"'),
             (
                 self.min_cell_cases and self.cells != "backoff",
                 'min_cell_cases needs cells="backoff"',
@@ -158,16 +180,17 @@ class Options(BaseModel):
                 "the screen is not reweighted, so it cannot be used with inclusion_odds",
             ),
             (
-                self.gamma and self.class_alpha,
-                "an audit may decline a cell, which would void class_alpha. Use one of them",
-            ),
-            (
-                self.gamma and method in ("sets", *CONTROLS),
-                f"gamma adds to a certified cap, which method {method} does not give",
+                self.gamma and self.spans_cells,
+                "an audit may decline a cell, which would void class_alpha, answer_alpha and "
+                "group_alpha. Use one of them",
             ),
             (
                 self.gamma and self.gamma <= self.alpha,
                 "gamma must be above alpha: it covers alpha plus the reference's own errors",
+            ),
+            (
+                self.target == "correct" and (self.class_alpha or self.method == "sets"),
+                "grades name no true class, so class_alpha and sets need a label or a reference",
             ),
         ]
         for conflict, message in conflicts:

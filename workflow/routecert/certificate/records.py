@@ -2,15 +2,11 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, NonNegativeInt
+from pydantic import NonNegativeInt
+
+from routecert.base.stored import Record, optional
 
 Status = Literal["certified", "coverage", "nominal", "empty"]
-
-
-class Record(BaseModel):
-    """A part of a certificate. JSON has no infinity, so one is written as "Infinity"."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
 
 class LogRecord(Record):
@@ -23,11 +19,13 @@ class LogRecord(Record):
 class Cutoff(Record):
     """Where a case is confident enough to stop, and where it is too unsure to be worth more.
 
-    It applies to the rows that match `cell`, `pattern` and `prediction`; None matches any.
+    It applies to the rows that match `cell`, `pattern`, `group` and `prediction`; None matches any.
+    `group` has a value for each column of the rule's groups.
     """
 
     cell: str | None = None
     pattern: str | None = None
+    group: tuple[str, ...] | None = optional(None)
     prediction: str | None = None
     answer_from: float
     decline_below: float = float("-inf")
@@ -43,11 +41,13 @@ class Threshold(Record):
 
 
 class Hypothesis(Record):
-    """One test of "the error rate is above alpha", among the answers of a cell or a true class."""
+    """One test of "the error rate is above alpha", among the answers that a cap covers."""
 
     member: str | None = None
     cell: str | None = None
     true_class: str | None = None
+    answer: str | None = optional(None)
+    group: tuple[str, str] | None = optional(None)
     cutoff: float | None = None
     answered: NonNegativeInt
     wrong: NonNegativeInt
@@ -93,13 +93,19 @@ class AuditRecord(Record):
 
 
 class MemberRecord(Record):
-    """A member of a policy family, with estimates from the cases that tested it."""
+    """A member of a policy family, with estimates from the cases that tested it.
+
+    A whole policy has its `chain` and the `weight` that starts at it, and has `cutoffs` only if a
+    test reached it.
+    """
 
     name: str
     answered_share: float
     mean_cost: float | None
     certified: bool
     cutoffs: tuple[Cutoff, ...]
+    chain: int | None = optional(None)
+    weight: float | None = optional(None)
 
 
 class FrontierPoint(Record):
@@ -108,3 +114,28 @@ class FrontierPoint(Record):
     mean_cost: float
     answered_share: float
     certified: bool
+
+
+class SourceRecord(Record):
+    """What one source of a pool would have done by itself. These are estimates, with no cap.
+
+    `wrong_share` is among all of its answers. `answered_share` is what one cutoff on its own
+    confidence could answer within alpha.
+    """
+
+    name: str
+    mean_cost: float
+    failed_share: float
+    wrong_share: float
+    answered_share: float
+    scores: ScoreSummary
+
+
+class ClassRecord(Record):
+    """The calibration cases of one true class, and the answers that say it."""
+
+    name: str
+    cases: NonNegativeInt
+    answered: NonNegativeInt
+    right: NonNegativeInt
+    said: NonNegativeInt

@@ -1,6 +1,7 @@
 """Running a rule over a whole log: `Rule.decide`, for all rows at once."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from routecert.certificate.sample import Sample
 
 REASONS = (
     None,
+    "The policy declined the case.",
+    rules.OTHER_GROUP,
+    rules.FAILED,
     rules.GIVEN_UP,
     rules.UNCERTIFIED,
+    rules.WITHHELD,
     rules.UNSURE,
     rules.NO_SINGLE_CLASS,
     rules.SCREENED,
@@ -46,10 +51,17 @@ class Stops:
 def replay(rule: Rule, sample: Sample) -> Stops:
     """Return where each case stops under a rule, and whether it is answered."""
     answer_from, decline_below = _cutoffs_by_row(rule, sample)
-    sure = sample.confidence >= answer_from
+    nowhere = np.zeros(sample.last.size, bool)
+    refused = nowhere if sample.refused is None else sample.refused
+    withheld = np.isin(sample.prediction, [*map(sample.code_of, rule.withheld)])
+    outside = nowhere
+    if rule.groups:
+        assert sample.groups is not None
+        outside = ~np.array([*map(rule.answers_group, sample.groups.values)])[sample.groups.code]
+    sure = (sample.confidence >= answer_from) & ~(sample.failed | withheld)
     stop = sample.last
     if rule.stops_early:
-        stop = stop | sure | (sample.confidence < decline_below)
+        stop = stop | sure | outside | ((sample.confidence < decline_below) & ~sample.failed)
     row = np.flatnonzero(stop)
     if row.size > sample.cases:
         row = row[np.diff(sample.case[row], prepend=-1) > 0]
@@ -65,14 +77,21 @@ def replay(rule: Rule, sample: Sample) -> Stops:
         agreed, screened = single_classes(rule, rule.screen, sample, row)
         agreed = agreed & (screened == answer)
     failures = [
+        refused[row],
+        outside[row],
+        sample.failed[row],
         ~(sure | sample.last[row]),
         np.array([name not in answering for name in names], bool)[cell],
+        withheld[row],
         ~sure,
         ~single,
         ~agreed,
     ]
     reason = np.select(failures, list(np.arange(1, len(REASONS), dtype=np.uint8)), np.uint8(0))
-    cost = None if sample.cost is None or not row.size else float(sample.cost[row].mean())
+    cost = None
+    if sample.cost is not None and row.size:
+        onward = 0 if sample.onward is None else sample.onward[row] * (reason != 0)
+        cost = float((sample.cost[row] + onward).mean())
     return Stops(names, row, cell, reason, reason == 0, answer, answer != sample.target[row], cost)
 
 
@@ -95,12 +114,20 @@ def single_classes(
 
 def _cutoffs_by_row(rule: Rule, sample: Sample) -> tuple[Floats, Floats | float]:
     named = sorted({cutoff.prediction for cutoff in rule.cutoffs if cutoff.prediction is not None})
-    table = [[rule.cutoff_at(held, name) for name in [None, *named]] for held in sample.patterns]
-    at: tuple[Integers, Integers | int] = (sample.pattern, 0)
+    by_group = sample.groups if any(cutoff.group for cutoff in rule.cutoffs) else None
+    groups = by_group.values if by_group else [()]
+    cutoffs = [
+        rule.cutoff_at(pattern, name, group)
+        for pattern, group, name in product(sample.patterns, groups, [None, *named])
+    ]
+    at = sample.pattern
+    if by_group:
+        at = at.astype(int) * len(groups) + by_group.code
     if named:
-        columns = {name: column for column, name in enumerate(named, start=1)}
-        column = np.array([columns.get(name, 0) for name in sample.classes])
-        at = (sample.pattern, column[sample.prediction])
-    answer_from = np.array([[cutoff.answer_from for cutoff in line] for line in table])
-    decline_below = np.array([[cutoff.decline_below for cutoff in line] for line in table])
+        column = np.zeros(sample.last.size, int)
+        for number, name in enumerate(named, start=1):
+            column[sample.prediction == sample.code_of(name)] = number
+        at = at.astype(int) * (len(named) + 1) + column
+    answer_from = np.array([cutoff.answer_from for cutoff in cutoffs])
+    decline_below = np.array([cutoff.decline_below for cutoff in cutoffs])
     return answer_from[at], decline_below[at] if decline_below.max() > -np.inf else -np.inf

@@ -4,12 +4,17 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Literal, Self
 
 from pydantic import model_validator
 
+from routecert.base.stored import Record, optional
 from routecert.certificate.cells import CellMap
-from routecert.certificate.records import Cutoff, Record, Threshold
+from routecert.certificate.records import Cutoff, Threshold
+
+# A case's value in each column of groups; None is a blank.
+Group = tuple[str | None, ...]
 
 NEVER = Cutoff(answer_from=math.inf)
 
@@ -18,6 +23,9 @@ UNSURE = "The confidence is below the cell's cutoff."
 GIVEN_UP = "More sources are unlikely to bring a certified answer."
 NO_SINGLE_CLASS = "The prediction set does not hold exactly one class."
 SCREENED = "The screen against the label does not single out the same class."
+FAILED = "The call failed, so there is no answer to give."
+OTHER_GROUP = "The case is of a group that the certificate does not answer."
+WITHHELD = "The policy never gives this answer, since its cap could not be met."
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,9 @@ class Rule(Record):
     A case stops at its last row or, if `stops_early`, at the first row whose confidence is at or
     above its cutoff or below its `decline_below`. It is answered only in an `answering` cell.
     Which cells answer has no say in where cases stop: declining is not continuing.
+
+    A row whose call failed, or whose prediction is `withheld`, is never answered. A case is
+    declined at once unless each column of `groups` has one of the values listed for it.
     """
 
     cells: CellMap = CellMap()
@@ -72,6 +83,8 @@ class Rule(Record):
     answering: tuple[str, ...] = ()
     sets: PredictionSets | None = None
     screen: PredictionSets | None = None
+    withheld: tuple[str, ...] = optional(())
+    groups: dict[str, tuple[str, ...]] = optional({})
 
     @model_validator(mode="after")
     def _cutoffs_are_numbers(self) -> Self:
@@ -89,27 +102,42 @@ class Rule(Record):
         """Return the name of a pattern's cell."""
         return self.cells.cell_of(pattern)
 
-    def cutoff_at(self, pattern: str, prediction: str | None) -> Cutoff:
+    def cutoff_at(self, pattern: str, prediction: str | None, group: Group = ()) -> Cutoff:
         """Return the most specific cutoff that applies to a row."""
-        cell = self.cell_of(pattern)
-        keys = [(cell, held, name) for held in (pattern, None) for name in (prediction, None)]
+        keys = product([self.cell_of(pattern)], (pattern, None), (group, None), (prediction, None))
         known = self._by_key
-        return next((known[key] for key in [*keys, (None, None, None)] if key in known), NEVER)
+        return next((known[key] for key in [*keys, (None,) * 4] if key in known), NEVER)
+
+    def answers_group(self, group: Group) -> bool:
+        """Tell whether cases of this group may be answered. Its columns are in sorted order."""
+        columns = sorted(self.groups)
+        return all(value in self.groups[name] for name, value in zip(columns, group, strict=True))
 
     def decide(
-        self, pattern: str, prediction: str, confidence: float, p: Mapping[str, float], last: bool
+        self,
+        pattern: str,
+        prediction: str | None,
+        confidence: float,
+        p: Mapping[str, float],
+        last: bool,
+        group: Group = (),
     ) -> Verdict:
         """Return the verdict on one row. `replay.replay` is the same for a whole log."""
-        cell, cutoff = self.cell_of(pattern), self.cutoff_at(pattern, prediction)
-        sure = confidence >= cutoff.answer_from
-        hopeless = self.stops_early and confidence < cutoff.decline_below
-        if not (last or hopeless or (self.stops_early and sure)):
+        cell, cutoff = self.cell_of(pattern), self.cutoff_at(pattern, prediction, group)
+        failed, withheld = prediction is None, prediction in self.withheld
+        outside = not self.answers_group(group)
+        sure = confidence >= cutoff.answer_from and not (failed or withheld)
+        hopeless = confidence < cutoff.decline_below and not failed
+        if not (last or (self.stops_early and (sure or hopeless or outside))):
             return Verdict("continue", cell)
         answer = self.sets.single_class(cell, pattern, p) if self.sets else prediction
         screened = self.screen and self.screen.single_class(cell, pattern, p) != answer
         for fails, reason in [
+            (outside, OTHER_GROUP),
+            (failed, FAILED),
             (not (sure or last), GIVEN_UP),
             (cell not in self.answering, UNCERTIFIED),
+            (withheld, WITHHELD),
             (not sure, UNSURE),
             (answer is None, NO_SINGLE_CLASS),
             (screened, SCREENED),
@@ -119,5 +147,5 @@ class Rule(Record):
         return Verdict("answer", cell, answer=answer)
 
     @cached_property
-    def _by_key(self) -> dict[tuple[str | None, str | None, str | None], Cutoff]:
-        return {(c.cell, c.pattern, c.prediction): c for c in self.cutoffs}
+    def _by_key(self) -> dict[tuple[object, ...], Cutoff]:
+        return {(c.cell, c.pattern, c.group, c.prediction): c for c in self.cutoffs}

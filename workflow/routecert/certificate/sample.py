@@ -1,6 +1,7 @@
 """A route log as arrays, and the random splits of it."""
 
 import zlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,6 +14,31 @@ from routecert.base.errors import InputError
 from routecert.certificate.cells import CellMap
 from routecert.logs.log import RouteLog
 
+# The prediction of a failed call, and the target that no answer matches.
+NO_CLASS = -1
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The group of each row: `code` indexes `values`, which have an entry for each column."""
+
+    columns: tuple[str, ...]
+    values: tuple[tuple[str | None, ...], ...]
+    code: Integers
+
+    @classmethod
+    def of(cls, table: pl.DataFrame, columns: Sequence[str]) -> Self | None:
+        """Take the groups from these columns, in sorted order, or None if there is no column."""
+        if not columns:
+            return None
+        cells = table[sorted(columns)].cast(pl.String)
+        distinct = cells.unique().sort(cells.columns)
+        code = cells.to_struct().rank("dense").to_numpy() - 1
+        return cls(tuple(cells.columns), tuple(distinct.rows()), code)
+
+    def take(self, rows: Flags | Integers) -> Self:
+        return replace(self, code=self.code[rows])
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -20,6 +46,12 @@ class Sample:
 
     `pattern` indexes `patterns`, `prediction` and `target` index `classes`, and the columns of
     `probabilities` go by `probability_classes`. `last` marks the row that ends each case.
+
+    Attributes:
+        refused: The last rows at which the policy itself declined its case.
+        source: In a pool, the position of the source whose answer the row puts forward.
+        onward: With a fallback, what it costs to hand the case over at this row.
+        assured: With a fallback whose answers are the target, where it answers if handed the case.
     """
 
     patterns: tuple[str, ...]
@@ -32,10 +64,22 @@ class Sample:
     cost: Floats | None = None
     probability_classes: tuple[str, ...] = ()
     probabilities: Floats | None = None
+    groups: Groups | None = None
+    refused: Flags | None = None
+    source: Integers | None = None
+    onward: Floats | None = None
+    assured: Flags | None = None
 
     @classmethod
     def of(
-        cls, log: RouteLog, target: str | None, *, paths: bool, classes: tuple[str, ...] = ()
+        cls,
+        log: RouteLog,
+        target: str | None,
+        *,
+        paths: bool,
+        classes: tuple[str, ...] = (),
+        groups: Sequence[str] = (),
+        no_answer: Collection[str] = (),
     ) -> Self:
         """Take a log's paths or its last rows, with the probabilities of `classes`."""
         table = log.table if paths else log.terminal
@@ -50,17 +94,21 @@ class Sample:
         if paths:
             last[:-1] = table["step"].to_numpy()[1:] == 0
         columns = [f"p_{name}" for name in classes]
+        prediction = predictions_of(table, log.classes, no_answer)
+        refused = table["declined_because"].is_not_null() if log.has("declined_because") else None
         return cls(
             patterns=log.patterns,
             classes=log.classes,
-            pattern=_codes(table["pattern"]),
-            prediction=_codes(table["prediction"]),
+            pattern=codes_of(table["pattern"]),
+            prediction=prediction,
             confidence=table["confidence"].to_numpy(),
             last=last,
-            target=_codes(table[target or "prediction"]),
+            target=targets_of(table, target, prediction),
             cost=table["cost"].to_numpy() if log.has("cost") else None,
             probability_classes=classes,
             probabilities=table.select(columns).to_numpy() if classes else None,
+            groups=Groups.of(table, groups),
+            refused=None if refused is None else refused.to_numpy(),
         )
 
     @cached_property
@@ -69,7 +117,27 @@ class Sample:
 
     @cached_property
     def wrong(self) -> Flags:
-        return np.not_equal(self.prediction, self.target)
+        return np.not_equal(self.prediction, self.target) | self.failed
+
+    @cached_property
+    def failed(self) -> Flags:
+        return np.equal(self.prediction, NO_CLASS)
+
+    @cached_property
+    def answerable(self) -> Flags:
+        """The rows that some rule could answer."""
+        return ~self.failed if self.refused is None else ~(self.failed | self.refused)
+
+    def code_of(self, name: str | None) -> int:
+        """Return the position of a class, or a number that no row has."""
+        return self.classes.index(name) if name in self.classes else NO_CLASS - 1
+
+    def in_group(self, column: str, value: str) -> Flags:
+        """Mark the rows that have this value of a column of groups."""
+        assert self.groups is not None
+        at = self.groups.columns.index(column)
+        inside = np.array([values[at] == value for values in self.groups.values])
+        return np.asarray(inside[self.groups.code])
 
     @cached_property
     def case(self) -> Integers:
@@ -92,7 +160,7 @@ class Sample:
             for name in self.__dataclass_fields__
             if isinstance(value := getattr(self, name), np.ndarray)
         }
-        return replace(self, **arrays)
+        return replace(self, groups=self.groups and self.groups.take(rows), **arrays)
 
     def carve(self, cases: int, rng: np.random.Generator) -> tuple[Self, Self]:
         """Return a random part of this many cases, and the rest."""
@@ -111,6 +179,32 @@ class Sample:
         names, codes = self.cell_codes(cells)
         groups = group_positions(codes[self.pattern], len(names))
         return {name: rows for name, rows in zip(names, groups, strict=True) if rows.size}
+
+
+def stack_paths(steps: Sequence[Sample], reached: Flags | None = None) -> Sample:
+    """Return the paths whose steps are these samples, each with a row for each of the same cases.
+
+    `reached`, as (step, case), marks the steps that each case takes. A refusal ends a path.
+    """
+    first = steps[0]
+    patterns = tuple(dict.fromkeys(pattern for step in steps for pattern in step.patterns))
+    taken = np.ones((len(steps), first.cases), bool) if reached is None else reached
+    arrays: dict[str, Any] = {
+        name: np.array([getattr(step, name) for step in steps])
+        for name in first.__dataclass_fields__
+        if isinstance(getattr(first, name), np.ndarray)
+    }
+    if "refused" in arrays:
+        refusals = arrays["refused"] & taken
+        taken = taken & (refusals.cumsum(axis=0) == refusals)
+    arrays["pattern"] = np.array(
+        [np.array([*map(patterns.index, step.patterns)])[step.pattern] for step in steps]
+    )
+    case, step = np.nonzero(taken.T)
+    arrays = {name: values[step, case] for name, values in arrays.items()}
+    arrays["last"] = np.diff(case, append=first.cases) > 0
+    groups = first.groups and first.groups.take(case)
+    return replace(first, patterns=patterns, groups=groups, **arrays)
 
 
 def group_positions(codes: Integers, groups: int) -> list[Integers]:
@@ -144,5 +238,24 @@ def one_case_a_unit(log: RouteLog, rng: np.random.Generator) -> Flags:
     return marked
 
 
-def _codes(column: pl.Series) -> Integers:
-    return column.to_physical().to_numpy()
+def codes_of(column: pl.Series) -> Integers:
+    """Return the position of each cell among its column's names, or `NO_CLASS` if it is empty."""
+    codes = column.to_physical()
+    return (codes.cast(pl.Int32).fill_null(NO_CLASS) if codes.has_nulls() else codes).to_numpy()
+
+
+def predictions_of(
+    table: pl.DataFrame, classes: Sequence[str], no_answer: Collection[str]
+) -> Integers:
+    """Return the predictions, in which a marker of no answer is a call that failed."""
+    codes = codes_of(table["prediction"])
+    markers = [classes.index(name) for name in no_answer if name in classes]
+    return np.where(np.isin(codes, markers), NO_CLASS, codes.astype(np.int32)) if markers else codes
+
+
+def targets_of(table: pl.DataFrame, target: str | None, prediction: Integers) -> Integers:
+    """Return each row's right answer. A grade says only whether that is the row's own."""
+    if target == "correct":
+        right = (table["correct"] == "true").fill_null(False).to_numpy()
+        return np.where(right, prediction.astype(np.int32), NO_CLASS)
+    return prediction if target is None else codes_of(table[target])

@@ -1,19 +1,26 @@
-"""`certify`: from a route log to a certificate."""
+"""`certify`: from a route log or a pool log to a certificate."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from routecert.base.errors import InputError
+from routecert.base.errors import InputError, RouteCertWarning
 from routecert.certificate.certificate import Certificate
-from routecert.certificate.options import Method, Options, Scope, Stopping, Target, parse_options
+from routecert.certificate.contents import FORMAT_VERSION
+from routecert.certificate.methods import Method
+from routecert.certificate.options import Options, Scope, Stopping, Target, parse_options
 from routecert.certificate.records import LogRecord
 from routecert.certificate.sample import Sample
 from routecert.certification.assembly import assemble
 from routecert.certification.audit import audit_cells
-from routecert.certification.intake import independent_cases, settle_options
+from routecert.certification.intake import independent_cases, settle_options, taken_in
 from routecert.certification.methods.dispatch import run_method
 from routecert.certification.methods.outcome import Outcome
+from routecert.certification.methods.plans import certify_pool
+from routecert.certification.pools import empty_plan, pool_of, source_records
 from routecert.logs.log import RouteLog, require_disjoint
+from routecert.logs.merging import merged
 from routecert.logs.reader import LogSource, read_log
 
 
@@ -24,12 +31,16 @@ def certify(
     target: Target | None = None,
     method: Method = "auto",
     scope: Scope = "simultaneous",
-    stopping: Stopping = "logged",
+    stopping: Stopping | None = None,
     max_cost: float | None = None,
     dev: LogSource | None = None,
     class_alpha: Mapping[Any, float] | None = None,
     seed: int = 0,
     *,
+    decline_cost: float | None = None,
+    fallback: str | None = None,
+    answer_alpha: Mapping[Any, float] | None = None,
+    group_alpha: Mapping[str, float] | None = None,
     audit: LogSource | None = None,
     **options: Any,
 ) -> Certificate:
@@ -44,10 +55,15 @@ def certify(
         method: The rule. "auto" answers the most; "split" is the paper's; docs/rules.md has all.
         scope: Cap all cells at once, each cell by itself, or all answers taken together.
         stopping: Cases end at their last row, or the certificate also chooses where they stop.
+            By default it chooses for a pool, and for paths with a decline_cost or a max_cost.
         max_cost: With certified stopping, answer the most within this estimated mean cost.
         dev: An independent log. It only shapes what is tested, so it may be optimistic.
         class_alpha: Caps on the error rate among the answered cases of true classes.
         seed: Seeds every split of the log. Trying several and keeping the best voids the cap.
+        decline_cost: What a decline costs, in the unit of `cost`. The aim is then the least price.
+        fallback: The source of a pool that answers whatever the plan does not.
+        answer_alpha: Caps on the error rate among the answers that say these classes.
+        group_alpha: Caps on the error rate within each value of these columns.
         audit: An independent log with both label and reference, for the option `gamma`.
         **options: The other fields of `routecert.certificate.options.Options`, such as `cells`.
 
@@ -64,43 +80,108 @@ def certify(
         "stopping": stopping,
         "max_cost": max_cost,
         "class_alpha": class_alpha,
+        "answer_alpha": answer_alpha,
+        "group_alpha": group_alpha,
+        "decline_cost": decline_cost,
+        "fallback": fallback,
         "seed": seed,
     }
     if (parse_options(given).gamma is None) != (audit is None):
         raise InputError("An audit needs both an audit log and gamma, the cap that it must show.")
-    logs = {"calibration": read_log(log)}
-    calibration = logs["calibration"]
-    settled = settle_options(given, calibration)
+    return certify_logs(*take_logs(log, dev, audit, given))
+
+
+def take_logs(
+    log: LogSource, dev: LogSource | None, audit: LogSource | None, given: Mapping[str, Any]
+) -> tuple[dict[str, RouteLog], Options]:
+    """Return the logs by their roles, once they are seen to be independent, and the options."""
+    calibration = read_log(log)
+    options = settle_options(given, calibration)
+    logs = {"calibration": taken_in(calibration, options)}
+    if options.merge_dev and dev is None:
+        raise InputError("merge_dev needs a dev log.")
     for role, source in [("dev", dev), ("audit", audit)]:
         if source is not None:
-            logs[role] = read_log(source, name=f"the {role} log")
-            require_disjoint(calibration, logs[role])
+            other = read_log(source, name=f"the {role} log")
+            if other.is_pool != calibration.is_pool:
+                raise InputError(
+                    f"Only one of {calibration.name} and {other.name} is a pool log, with source "
+                    "in place of pattern. They must be of one kind."
+                )
+            require_disjoint(calibration, other)
+            logs[role] = taken_in(other, options, tested=role == "audit" or options.merge_dev)
+    return logs, options
 
-    intake = independent_cases(calibration, settled)
-    classes = _set_classes(calibration, settled)
-    sample = intake.of(_sample(calibration, settled, classes))
-    design = _sample(logs["dev"], settled, classes * settled.screen) if "dev" in logs else None
-    labelled = None
-    if settled.screen:
-        labelled = intake.of(Sample.of(calibration, "label", paths=False, classes=classes))
-    outcome = run_method(sample, design, settled, labelled)
-    if "audit" in logs:
-        outcome = _audited(outcome, logs, settled, classes)
+
+def certify_logs(
+    logs: dict[str, RouteLog], options: Options, version: int = FORMAT_VERSION
+) -> Certificate:
+    """Certify what `take_logs` returned. `version` is an earlier one only to verify its work."""
     records = {role: LogRecord(digest=each.digest, cases=each.cases) for role, each in logs.items()}
-    return assemble(outcome, sample, calibration, intake, settled, records)
+    log, dev = logs["calibration"], logs.get("dev")
+    if dev and options.merge_dev:
+        if log.is_pool and set(log.patterns) != set(dev.patterns):
+            raise InputError(
+                f"{log.name} and {dev.name} differ in their sources, so they cannot be merged."
+            )
+        log, dev = taken_in(merged(log, dev), options), None
+    if log.is_pool:
+        return _certify_pool(log, dev, options, records)
+    intake = independent_cases(log, options)
+    classes = _set_classes(log, options)
+    sample = intake.of(sample_of(log, options, classes))
+    design = sample_of(dev, options, classes * options.screen) if dev else None
+    labelled = None
+    if options.screen:
+        labelled = intake.of(Sample.of(log, "label", paths=False, classes=classes))
+    outcome = run_method(sample, design, options, labelled, version=version)
+    if "audit" in logs:
+        outcome = audited(outcome, logs, options, classes)
+    return assemble(outcome, sample, log, intake, options, records)
 
 
-def _sample(log: RouteLog, options: Options, classes: tuple[str, ...]) -> Sample:
+def _certify_pool(
+    log: RouteLog, dev: RouteLog | None, options: Options, records: dict[str, LogRecord]
+) -> Certificate:
+    empty = empty_plan(log, options)
+    if not empty.fallback_is_target and options.target != "correct":
+        for each in filter(None, (log, dev)):
+            each.require(options.target or "label")
+    pool = pool_of(log, log, options)
+    intake = independent_cases(log, options, pool.wrong)
+    pool = intake.of(pool)
+    outcome = certify_pool(pool, pool_of(dev, log, options) if dev else None, empty, options)
+    sample = (outcome.plan or empty).paths(pool)
+    return assemble(
+        outcome,
+        sample,
+        log,
+        intake,
+        options,
+        records,
+        pool=pool,
+        sources=source_records(pool, options),
+    )
+
+
+def sample_of(log: RouteLog, options: Options, classes: tuple[str, ...] = ()) -> Sample:
+    """Return the rows of a route log that the options make count."""
     assert options.target is not None
-    log.require(options.target)
-    if options.max_cost is not None:
-        log.require("cost", "for max_cost")
-    if options.stopping == "certified" and not log.has_paths:
+    if options.target != "correct":
+        log.require(options.target)
+    early = options.stopping == "certified"
+    for name in ("max_cost", "decline_cost"):
+        if early and getattr(options, name) is not None:
+            log.require("cost", f"for {name}")
+    if early and not log.has_paths:
         raise InputError(
             f"{log.name} has one row a case. Certified stopping replays paths: log a row for each "
-            'step, or use stopping="logged".'
+            'step, or use stopping="logged" and no max_cost.'
         )
-    return Sample.of(log, options.target, paths=options.stopping == "certified", classes=classes)
+    groups, markers = options.group_columns, options.no_answer
+    return Sample.of(
+        log, options.target, paths=early, classes=classes, groups=groups, no_answer=markers
+    )
 
 
 def _set_classes(log: RouteLog, options: Options) -> tuple[str, ...]:
@@ -112,9 +193,10 @@ def _set_classes(log: RouteLog, options: Options) -> tuple[str, ...]:
     return log.classes
 
 
-def _audited(
+def audited(
     outcome: Outcome, logs: dict[str, RouteLog], options: Options, classes: tuple[str, ...]
 ) -> Outcome:
+    """Return the outcome in just the cells that the audit log also supports."""
     audit, calibration = logs["audit"], logs["calibration"]
     for column in ("label", "reference"):
         audit.require(column, "for an audit")
@@ -122,7 +204,16 @@ def _audited(
         require_disjoint(logs["dev"], audit)
     if audit.policy and calibration.policy and audit.policy != calibration.policy:
         raise InputError(f"{audit.name} and {calibration.name} were routed by different policies.")
+    doubts = []
+    if calibration.has("unit") and not audit.has("unit"):
+        doubts.append(
+            f"{calibration.name} has units and {audit.name} has none, so its cases were counted as "
+            "independent. If a unit gave several of them, or is in both logs, the cap against the "
+            "label does not hold. Give the audit log a unit column."
+        )
+        warnings.warn(doubts[0], RouteCertWarning, stacklevel=4)
+    outcome = replace(outcome, doubts=doubts)
     intake = independent_cases(audit, options.model_copy(update={"units": "one_each"}))
     labelled = Sample.of(audit, "label", paths=options.stopping == "certified")
-    cases = intake.of(_sample(audit, options, classes))
+    cases = intake.of(sample_of(audit, options, classes))
     return audit_cells(outcome, cases, intake.of(labelled).target, options)

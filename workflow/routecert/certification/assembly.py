@@ -5,13 +5,22 @@ from collections import defaultdict
 import numpy as np
 
 import routecert
-from routecert.base.arrays import Floats
-from routecert.certificate.certificate import FORMAT_VERSION, Certificate
+from routecert.base.arrays import Flags, Floats, Integers
+from routecert.certificate.certificate import Certificate
+from routecert.certificate.contents import FORMAT_VERSION
 from routecert.certificate.options import Options
-from routecert.certificate.records import CellRecord, LogRecord, ScoreSummary
+from routecert.certificate.pool import Pool
+from routecert.certificate.records import (
+    CellRecord,
+    ClassRecord,
+    LogRecord,
+    ScoreSummary,
+    SourceRecord,
+)
 from routecert.certificate.replay import REASONS, Stops, replay
 from routecert.certificate.rule import GIVEN_UP, Rule
-from routecert.certificate.sample import Sample, group_positions
+from routecert.certificate.sample import NO_CLASS, Sample, group_positions
+from routecert.certificate.wording.classes import cautions_of
 from routecert.certification import statement
 from routecert.certification.explanations import Explainer
 from routecert.certification.intake import Intake
@@ -19,6 +28,7 @@ from routecert.certification.methods.outcome import Outcome
 from routecert.logs.log import RouteLog
 
 QUANTILES = 19
+MOST_CLASSES = 1000
 
 
 def assemble(
@@ -30,6 +40,8 @@ def assemble(
     logs: dict[str, LogRecord],
     *,
     of_logs: bool = False,
+    pool: Pool | None = None,
+    sources: tuple[SourceRecord, ...] = (),
 ) -> Certificate:
     """Replay the deployed rule on the calibration cases, and record it with its evidence.
 
@@ -38,10 +50,18 @@ def assemble(
     stops = replay(outcome.rule, sample)
     cells = _cell_records(outcome, sample, stops, options)
     status = statement.status_of(outcome, intake, options)
+    answered, said = stops.answered, stops.answer
+    if pool and options.fallback:
+        at = pool.sources.index(options.fallback)
+        answered, said = answered | ~pool.failed[at], np.where(answered, said, pool.prediction[at])
+    classes = (
+        class_records(sample, stops.row, answered, said) if options.target != "correct" else ()
+    )
     return Certificate(
         format_version=FORMAT_VERSION,
         routecert_version=routecert.__version__,
         status=status,
+        cautions=tuple(cautions_of(classes)),
         guarantee=statement.guarantee(status, outcome, intake, options, log.deployable),
         notes=statement.notes(status, outcome, intake, options, log, of_logs),
         options=options,
@@ -50,7 +70,11 @@ def assemble(
         deployable=log.deployable,
         units=intake.units,
         member=outcome.member,
-        answered_share=float(stops.answered.mean()),
+        answered_share=float(answered.mean()),
+        fallback_share=float((answered & ~stops.answered).mean()) if options.fallback else None,
+        plan=outcome.plan,
+        classes=classes,
+        sources=sources,
         mean_cost=stops.mean_cost,
         rule=outcome.rule,
         cells=cells,
@@ -59,6 +83,29 @@ def assemble(
         audits=tuple(outcome.audits),
         members=tuple(outcome.members),
         frontier=tuple(outcome.frontier),
+    )
+
+
+def class_records(
+    sample: Sample, rows: Integers, answered: Flags, said: Integers
+) -> tuple[ClassRecord, ...]:
+    """Count each class among the cases that stop at these rows, unless answers are open-ended."""
+    if len(sample.classes) > MOST_CLASSES:
+        return ()
+    target = sample.target[rows]
+    known = target != NO_CLASS
+    parts = (
+        target[known],
+        target[known & answered],
+        target[answered & (said == target)],
+        said[answered],
+    )
+    counts = zip(
+        *(np.bincount(part, minlength=len(sample.classes)).tolist() for part in parts), strict=True
+    )
+    return tuple(
+        ClassRecord(name=name, cases=cases, answered=among, right=right, said=given)
+        for name, (cases, among, right, given) in zip(sample.classes, counts, strict=True)
     )
 
 
@@ -90,7 +137,7 @@ def _cell_records(
     for name, at in sorted(groups.items(), key=lambda group: -group[1].size):
         rows = stops.row[at]
         answered, wrong = counts.get(name, (0, 0))
-        ended = rows[stops.reason[at] != REASONS.index(GIVEN_UP)]
+        ended = rows[(stops.reason[at] != REASONS.index(GIVEN_UP)) & sample.answerable[rows]]
         explanation, more = explainer.explain(name, sample, ended, at.size, answered, wrong)
         records.append(
             CellRecord(

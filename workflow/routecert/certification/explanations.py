@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from routecert.base.arrays import Flags, Floats, Integers
-from routecert.certificate.options import CONTROLS, CORRECTIONS, Options
+from routecert.certificate.methods import METHODS
+from routecert.certificate.options import Options
 from routecert.certificate.records import Hypothesis
 from routecert.certificate.sample import Sample
 from routecert.certification.methods.outcome import Outcome
@@ -44,7 +45,11 @@ class Explainer:
         `cases` stop in the cell, and `ended` are the rows of those that were not declined early.
         """
         if cell in self.answering:
-            verb = "Answers" if self.options.method in ("sets", *CONTROLS) else "Passed. Answers"
+            verb = (
+                "Answers"
+                if METHODS[self.options.method].kind in ("sets", "control")
+                else "Passed. Answers"
+            )
             return f"{verb} {answered:,} of its {cases:,} cases, {_wrong(wrong)}.", None
         if audit := self.audits.get(cell):
             return (
@@ -62,6 +67,8 @@ class Explainer:
                 more,
             )
         level = self._level(cell, cases)
+        if self.outcome.members and self.answering and self.options.method == "auto":
+            return "The deployed policy gives no answers here.", None
         if tests := [test for test in self.tests[cell] if test.answered]:
             best = min(tests, key=lambda test: test.p_value)
             if self.outcome.members:
@@ -69,6 +76,8 @@ class Explainer:
             if self.options.method != "auto" and best.wrong < best.alpha * best.answered:
                 return self._by_its_test(best, cases, level)
         if not ended.size:
+            if not sample.answerable[sample.last].all() and not self.outcome.members:
+                return "No case that stops here has an answer to give.", None
             return "The policy does not try to answer here: it buys more, or declines early.", None
         return self._in_hindsight(sample.confidence[ended], sample.wrong[ended], level)
 
@@ -97,7 +106,7 @@ class Explainer:
 
     def _in_hindsight(self, confidence: Floats, errors: Flags, level: float) -> Advice:
         alpha, cases = self.options.alpha, confidence.size
-        halved = self.options.method in ("split", *CORRECTIONS)
+        halved = METHODS[self.options.method].kind == "halves"
         answered, wrong = _best_cutoff(confidence, errors, alpha)
         if wrong >= alpha * answered:
             if cases < (needed := smallest_certifiable_group(alpha, level) * (1 + halved)):

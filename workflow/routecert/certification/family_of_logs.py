@@ -12,7 +12,7 @@ from routecert.certificate.records import Cutoff, LogRecord
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.certification.assembly import assemble
-from routecert.certification.intake import independent_cases, settle_options
+from routecert.certification.intake import independent_cases, settle_options, taken_in
 from routecert.certification.methods import members as tests
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.logs.log import RouteLog
@@ -50,6 +50,8 @@ def certify_family(members: Mapping[str, Member], **options: Any) -> Certificate
     stopping = "logged" if options.get("max_cost") is None else "certified"
     settled = settle_options({**options, "method": "grid_holm", "stopping": stopping}, first)
 
+    logs = {name: taken_in(log, settled) for name, log in logs.items()}
+    first = next(iter(logs.values()))
     intake = independent_cases(first, settled)
     samples, trials = {}, []
     for name, log in logs.items():

@@ -3,18 +3,24 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
+
+import polars as pl
 
 from routecert.base.arrays import Flags
 from routecert.base.errors import InputError, RouteCertWarning
-from routecert.certificate.options import Options, parse_options
+from routecert.certificate.options import Options, Target, parse_options
+from routecert.certificate.pool import Pool
 from routecert.certificate.sample import Sample, one_case_a_unit, split_generator
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.logs.log import RouteLog
+from routecert.logs.named_columns import first_cut_short, including
 from routecert.stats.binomial import smallest_certifiable_group
 from routecert.tables.names import name_of
 
 MOST_CELLS = 5_000
+
+Cases = TypeVar("Cases", Sample, Pool)
 
 
 @dataclass(frozen=True)
@@ -29,12 +35,15 @@ class Intake:
         """Whether dependent cases are counted as if they were independent."""
         return self.units is not None and self.used is None
 
-    def of(self, sample: Sample) -> Sample:
+    def of(self, sample: Cases) -> Cases:
         return sample if self.used is None else sample.keep(self.used)
 
 
-def independent_cases(log: RouteLog, options: Options) -> Intake:
-    """Take one random case of each unit, or all cases at the price of claiming no cap."""
+def independent_cases(log: RouteLog, options: Options, wrong: Flags | None = None) -> Intake:
+    """Take one random case of each unit, or all cases at the price of claiming no cap.
+
+    `wrong` has the errors that seed the choice, by default those of the cases' last rows.
+    """
     if not log.has("unit") or (units := log.terminal["unit"].n_unique()) == log.cases:
         return Intake()
     too_few = units < smallest_certifiable_group(options.alpha, options.delta)
@@ -47,41 +56,108 @@ def independent_cases(log: RouteLog, options: Options) -> Intake:
         )
     if options.units == "nominal" or (options.units == "auto" and too_few):
         return Intake(None, units)
-    wrong = Sample.of(log, options.target, paths=False).wrong
+    if wrong is None:
+        wrong = Sample.of(log, options.target, paths=False).wrong
     return Intake(one_case_a_unit(log, split_generator(wrong, options.seed, purpose=1)), units)
 
 
 def settle_options(given: Mapping[str, Any], log: RouteLog) -> Options:
     """Return the options with the target filled in, and names spelled as the log spells them."""
     options = parse_options(given)
-    target = options.target
-    if target is None:
-        if not (log.has("label") or log.has("reference")):
-            raise InputError(f"{log.name}: no label and no reference. One is needed to certify.")
-        second_layer = options.screen or options.gamma
-        target = "label" if log.has("label") and not second_layer else "reference"
-    log.require(target)
-    if target == "label" and (options.screen or options.gamma):
+    target = options.target or _default_target(options, log)
+    _check_kind(options, log)
+    if target != "correct" and not (options.fallback and target == "reference"):
+        log.require(target)
+    if target != "reference" and (options.screen or options.gamma):
         raise InputError('screen and gamma add to a cap against the reference: target="reference".')
     if options.screen:
         log.require("label", "for the screen")
-    if options.max_cost is not None:
-        log.require("cost", "for max_cost")
+    for name in ("max_cost", "decline_cost"):
+        if getattr(options, name) is not None and (name == "max_cost" or log.has_paths):
+            log.require("cost", f"for {name}")
+    priced = options.max_cost is not None or (options.decline_cost is not None and log.has_paths)
     spelled = {
         "target": target,
         "class_alpha": _respelled(options.class_alpha, "class_alpha"),
+        "stopping": options.stopping or ("certified" if log.is_pool or priced else "logged"),
+        "fallback": options.fallback and name_of(options.fallback),
+        "no_answer": tuple(sorted({name_of(marker) for marker in options.no_answer})),
+        "answer_alpha": _respelled(options.answer_alpha, "answer_alpha"),
         "inclusion_odds": _respelled(options.inclusion_odds, "inclusion_odds"),
         "cells": _respelled(options.cells, "cells"),
     }
-    options = options.model_copy(update=spelled)
-    for name in options.class_alpha or {}:
-        if name not in log.classes:
-            raise InputError(
-                f"class_alpha names {name}, but the classes of {log.name} are "
-                f"{', '.join(log.classes[:20])}."
-            )
-    _check_cells(options, log)
+    options = parse_options(dict(options) | spelled)
+    for option in ("class_alpha", "answer_alpha"):
+        for name in getattr(options, option) or {}:
+            if name not in log.classes:
+                raise InputError(
+                    f"{option} names {name}, but the classes of {log.name} are "
+                    f"{', '.join(log.classes[:20])}."
+                )
+    if not log.is_pool:
+        _check_cells(options, log)
     return options
+
+
+def taken_in(log: RouteLog, options: Options, *, tested: bool = True) -> RouteLog:
+    """Return the log with the columns that the options name, or refuse one that cannot serve."""
+    if tested and (place := first_cut_short(log)):
+        raise InputError(
+            f"{place}: the case is marked cut_short. An earlier certificate ended its path, so "
+            "this "
+            "log does not show what lies past that stop, and cannot test another rule. Send new "
+            "cases down their whole paths and certify those, or watch this traffic with `routecert "
+            "check`."
+        )
+    graded = options.target == "correct"
+    log = including(log, grades=graded, groups=options.group_columns)
+    if graded:
+        spoke = ~log.table["prediction"].cast(pl.String).is_in(options.no_answer).fill_null(True)
+        if len(ungraded := (spoke & log.table["correct"].is_null()).arg_true()):
+            raise InputError(
+                f"{log.place(ungraded[0])}: correct is empty. Every answer needs a grade."
+            )
+    return log
+
+
+def _default_target(options: Options, log: RouteLog) -> Target:
+    second_layer = options.screen or options.gamma
+    # In a pool, a label beside grades is most likely one wording of a free-text answer.
+    if log.is_pool and log.offers("correct") and not options.class_alpha:
+        return "correct"
+    if log.has("label") or log.has("reference"):
+        return "label" if log.has("label") and not second_layer else "reference"
+    if log.offers("correct"):
+        return "correct"
+    if options.fallback is not None:
+        return "reference"
+    more = " Or name a fallback, whose answers then count as right." * log.is_pool
+    raise InputError(
+        f"{log.name}: no label and no reference, and no column correct. One is needed to "
+        f"certify.{more}"
+    )
+
+
+def _check_kind(options: Options, log: RouteLog) -> None:
+    if not log.is_pool:
+        if options.fallback is not None:
+            raise InputError(
+                f"{log.name} is a route log, and fallback names a source of a pool log. Give a row "
+                "for each case and source, with source in place of pattern."
+            )
+        return
+    unfit = {
+        f'method="{options.method}"': options.method != "auto",
+        'stopping="logged"': options.stopping == "logged",
+        'cells="backoff"': options.cells == "backoff",
+        "screen": options.screen,
+        "gamma": options.gamma is not None,
+    }
+    for option, given in unfit.items():
+        if given:
+            raise InputError(
+                f"{log.name} is a pool log, and {option} is for route logs. Leave it out."
+            )
 
 
 def _check_cells(options: Options, log: RouteLog) -> None:

@@ -1,9 +1,13 @@
 """The guarantee in a sentence, and the notes on what it does not promise."""
 
+from collections.abc import Iterator
 from typing import SupportsFloat
 
-from routecert.certificate.options import CONTROLS, Options
+from routecert.certificate.caps import Cap, caps_of
+from routecert.certificate.methods import METHODS
+from routecert.certificate.options import Options
 from routecert.certificate.records import Status
+from routecert.certificate.rule import Rule
 from routecert.certification.intake import Intake
 from routecert.certification.methods.outcome import Outcome
 from routecert.certification.methods.sets import miscoverage
@@ -13,9 +17,9 @@ from routecert.stats.binomial import exact, smallest_certifiable_group
 
 def status_of(outcome: Outcome, intake: Intake, options: Options) -> Status:
     """Return the kind of claim that the certificate makes."""
-    if intake.nominal or options.method in CONTROLS:
+    if intake.nominal or METHODS[options.method].kind == "control":
         return "nominal"
-    if not outcome.rule.answering:
+    if not (outcome.rule.answering or (outcome.plan and outcome.plan.fallback_is_target)):
         return "empty"
     return "coverage" if options.method == "sets" else "certified"
 
@@ -33,7 +37,11 @@ def guarantee(
         claim = f"Nominal: no cap is claimed, because the method {options.method} is not valid."
     elif status == "empty":
         reason = f" {outcome.obstacle}" if outcome.obstacle else ""
-        claim = f"Nothing could be certified, so every case is declined.{reason}"
+        fate = f"goes to {options.fallback}, with no cap" if options.fallback else "is declined"
+        claim = f"Nothing could be certified, so every case {fate}.{reason}"
+    elif not outcome.rule.answering:
+        reason = f" {outcome.obstacle}" if outcome.obstacle else ""
+        claim = f"Every case goes to {options.fallback}, whose answers are the target.{reason}"
     else:
         claim = _coverage(options) if status == "coverage" else _cap(outcome, options)
         if intake.used is not None:
@@ -49,7 +57,19 @@ def notes(
     """Return what a reader must know beside the guarantee."""
     claims = status in ("certified", "coverage")
     floor = smallest_certifiable_group(options.alpha, options.delta)
+    plan, rule = outcome.plan, outcome.rule
+    model = plan.fallback if plan and plan.fallback_is_target else "the full-information model"
+    refused = log.terminal["declined_because"].count() if log.has("declined_because") else 0
+    failed = (
+        0
+        if log.is_pool
+        else log.terminal["prediction"]
+        .is_in([m for m in options.no_answer if m in log.classes])
+        .fill_null(True)
+        .sum()
+    )
     candidates = [
+        *((True, doubt) for doubt in outcome.doubts),
         (
             claims,
             "The guarantee is about future cases drawn and routed as the calibration cases were, "
@@ -62,9 +82,46 @@ def notes(
         ),
         (
             options.target == "reference",
-            "The target is the reference: a low error rate means agreement with the "
-            "full-information model, not correctness.",
+            "The target is the reference: a low error rate means agreement with "
+            f"{model}, not correctness.",
         ),
+        (
+            claims and plan and plan.fallback and not plan.fallback_is_target,
+            f"No cap covers the answers that {options.fallback} gives as the fallback. Decisions "
+            "mark them: covered is false.",
+        ),
+        (
+            refused,
+            f"The policy itself declined {refused:,} of {log.cases:,} cases, as it does where a "
+            "value "
+            "is blank or out of range. The cap covers only cases like those that had results.",
+        ),
+        (
+            failed,
+            f"{failed:,} of {log.cases:,} cases ended on a call that failed. They count as "
+            "declined.",
+        ),
+        *((claims, note) for note in _unanswered_groups(rule, log)),
+        *(
+            (
+                claims,
+                f"The policy never answers {name}: the design cases did not promise that its cap "
+                "could be met.",
+            )
+            for name in rule.withheld
+        ),
+        (
+            any(not test.passed for test in outcome.hypotheses) and status == "empty",
+            "A retry on the same cases, with any option changed, spends delta again. Try options "
+            "on "
+            "a dev log, or certify on new cases.",
+        ),
+        (
+            options.merge_dev,
+            "The dev cases were merged with calibration's, so the guarantee needs them, too, to be "
+            "held out and drawn as future cases will be.",
+        ),
+        (log.is_pool and not log.has("cost"), "The log has no cost, so each call counted as 1."),
         (
             claims and (options.scope == "pooled" or options.cells != "exact"),
             "The guarantee is for a cell as a whole. One pattern within a cell may do worse.",
@@ -74,7 +131,7 @@ def notes(
             "Each cell is certified by itself, so some cell may be wrong more often than delta.",
         ),
         (
-            status == "certified",
+            status == "certified" and options.target != "correct",
             "A true class that class_alpha does not name has no cap of its own, and may do worse.",
         ),
         (
@@ -99,7 +156,9 @@ def notes(
             f'at least {floor:,} units in a cell, and units="one_each".',
         ),
         (
-            log.has("unavailable") and log.table["unavailable"].null_count() < log.table.height,
+            log.has("unavailable")
+            and not refused
+            and log.table["unavailable"].null_count() < log.table.height,
             "Some sources were unavailable in calibration. Gaps are covered only if they arise "
             'live as they did there: a blank in old records often means "not ordered", while a '
             "live purchase returns a value.",
@@ -120,14 +179,18 @@ def _cap(outcome: Outcome, options: Options) -> str:
     count = len(outcome.rule.answering)
     sure = f"probability at least {_percent(1 - exact(options.delta))}"
     sure += " over the calibration sample and its random splits"
-    capped = (
-        f"the error rate against the {options.target} among answered cases is at most "
-        f"{_percent(options.alpha)}"
+    plan = outcome.plan
+    against = "the grades" if options.target == "correct" else f"the {options.target}"
+    among = "answered cases"
+    if plan and plan.fallback_is_target:
+        against = f"the answers of {plan.fallback}"
+    elif plan and plan.fallback:
+        among = "the cases that the plan answers without its fallback"
+    capped = f"the error rate against {against} among {among} is at most {_percent(options.alpha)}"
+    spanning = (
+        _among(cap, outcome, options) for cap in caps_of(outcome.rule, options) if cap.cell is None
     )
-    classes = "".join(
-        f", and at most {_percent(cap)} among the answered cases whose {options.target} is {name}"
-        for name, cap in (options.class_alpha or {}).items()
-    )
+    classes = "".join(dict.fromkeys(spanning))
     if options.scope == "pointwise":
         claim = f"For any one cell named in advance, with {sure}, the cell is declined or {capped}"
     elif options.scope == "pooled":
@@ -145,6 +208,34 @@ def _cap(outcome: Outcome, options: Options) -> str:
         f"{claim} With probability at least {_percent(both)} over calibration and audit, it is at "
         f"most {_percent(options.gamma)} there against the label."
     )
+
+
+def _among(cap: Cap, outcome: Outcome, options: Options) -> str:
+    if cap.group:
+        whom = (
+            f"the answered cases of each {cap.group[0]} "
+            f"({', '.join(outcome.rule.groups[cap.group[0]])})"
+        )
+    elif cap.answer is not None:
+        whom = f"the answers that say {cap.answer}"
+    else:
+        whom = f"the answered cases whose {options.target} is {cap.true_class}"
+    return f", and at most {_percent(cap.alpha)} among {whom}"
+
+
+def _unanswered_groups(rule: Rule, log: RouteLog) -> Iterator[str]:
+    for column, answered in sorted(rule.groups.items()):
+        others = sorted(set(log.terminal[column].drop_nulls().unique()) - set(answered))
+        listed = ", ".join(others[:10]) + ", ..." * (len(others) > 10)
+        why = (
+            f" The design cases had too few of {listed}, or too many errors there, to meet the cap."
+            if others
+            else ""
+        )
+        yield (
+            f"A case is declined if its {column} is blank, new, or not one of "
+            f"{', '.join(answered)}.{why}"
+        )
 
 
 def _coverage(options: Options) -> str:

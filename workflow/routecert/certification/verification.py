@@ -8,7 +8,10 @@ from routecert.base.errors import InputError
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import FAMILY_OPTIONS
 from routecert.certification import family_of_logs as given
-from routecert.certification.api import certify
+from routecert.certification.api import certify_logs, take_logs
+from routecert.certification.rechecking import needs_rechecking, recheck
+from routecert.logs.log import RouteLog
+from routecert.logs.named_columns import including
 from routecert.logs.reader import LogSource, read_log
 
 MOST_DIFFERENCES = 20
@@ -23,40 +26,62 @@ def verify(
 ) -> list[str]:
     """Return the ways in which these logs do not give this certificate: none if they do."""
     options = dict(certificate.options)
+    faults: list[str] = []
     if isinstance(log, Mapping):
         again = given.certify_family(log, **{name: options[name] for name in FAMILY_OPTIONS})
     else:
         if "calibration" not in certificate.logs:
             raise InputError("The certificate is for a family of logs. Verify it with its members.")
         sources = {"calibration": log, "dev": dev, "audit": audit}
-        logs = {role: read_log(source) for role, source in sources.items() if source is not None}
-        wrong_logs = [
-            f"The certificate was made with{'' if role in certificate.logs else 'out'} a "
-            f"separate {role} log. {'Leave out' if role in logs else 'Give it with'} --{role}."
-            for role in sorted(logs.keys() ^ certificate.logs.keys())
-        ] + [
+        roles = {role for role, source in sources.items() if source is not None}
+        if unmatched := sorted(roles ^ certificate.logs.keys()):
+            return [
+                f"The certificate was made with{'' if role in certificate.logs else 'out'} a "
+                f"separate {role} log. {'Leave out' if role in roles else 'Give it with'} --{role}."
+                for role in unmatched
+            ]
+        logs = {
+            role: _as_certified(certificate, source)
+            for role, source in sources.items()
+            if source is not None
+        }
+        if wrong_logs := [
             f"{each.name} is not the certificate's {role} log: its content differs."
             for role, each in logs.items()
-            if role in certificate.logs and each.digest != certificate.logs[role].digest
-        ]
-        if wrong_logs:
+            if each.digest != certificate.logs[role].digest
+        ]:
             return wrong_logs
-        again = certify(
-            logs["calibration"], dev=logs.get("dev"), audit=logs.get("audit"), **options
-        )
+        if needs_rechecking(certificate):
+            again, faults = recheck(certificate, logs)
+        else:
+            taken = take_logs(logs["calibration"], logs.get("dev"), logs.get("audit"), options)
+            again = certify_logs(*taken, version=certificate.format_version)
     # A copy of the log in a format with no metadata cannot vouch for the policy, or against it.
-    ignored = {"routecert_version", *["policy"] * (again.policy is None)}
+    ignored: dict[str, Any] = dict.fromkeys(
+        ["routecert_version", *["policy"] * (again.policy is None)], True
+    )
+    if certificate.format_version == 1:
+        # Advice is worded anew in each release, and the first format recorded less.
+        ignored |= dict.fromkeys(["format_version", "notes", "cautions", "classes"], True)
+        ignored |= {"cells": {"__all__": {"explanation", "more_cases"}}}
+        ignored |= dict.fromkeys(["guarantee"] * (again.status == "empty"), True)
     stated, found = certificate.model_dump(exclude=ignored), again.model_dump(exclude=ignored)
-    differences = list(_differences(stated, found, ""))[:MOST_DIFFERENCES]
+    differences = [*faults, *_differences(stated, found, "")][:MOST_DIFFERENCES]
     if differences and certificate.routecert_version != again.routecert_version:
         differences.append(f"It was made by RouteCert {certificate.routecert_version}; try that.")
     return differences
 
 
+def _as_certified(certificate: Certificate, source: LogSource) -> RouteLog:
+    log, columns = read_log(source), certificate.options.group_columns
+    grades = certificate.target == "correct" and log.offers("correct")
+    return including(log, grades=grades, groups=[name for name in columns if log.offers(name)])
+
+
 def _differences(stated: Any, found: Any, place: str) -> Iterator[str]:
-    if isinstance(stated, dict) and isinstance(found, dict) and stated.keys() == found.keys():
-        for key in stated:
-            yield from _differences(stated[key], found[key], f"{place}.{key}".lstrip("."))
+    if isinstance(stated, dict) and isinstance(found, dict):
+        for key in stated | found:
+            yield from _differences(stated.get(key), found.get(key), f"{place}.{key}".lstrip("."))
     elif isinstance(stated, tuple) and isinstance(found, tuple):
         if len(stated) != len(found):
             yield f"{place} has {len(stated):,} entries, but the logs give {len(found):,}."
@@ -70,4 +95,8 @@ def _differences(stated: Any, found: Any, place: str) -> Iterator[str]:
 def _rounding(stated: Any, found: Any, place: str) -> bool:
     """Allow computed numbers their last bits, which vary by machine. The rule must be exact."""
     floats = isinstance(stated, float) and isinstance(found, float)
-    return floats and not place.startswith("rule") and math.isclose(stated, found, rel_tol=1e-9)
+    return (
+        floats
+        and not place.startswith(("rule", "plan"))
+        and math.isclose(stated, found, rel_tol=1e-9)
+    )

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from routecert.base.errors import InputError
+from routecert.certificate.methods import Method
 from routecert.certificate.options import (
     FAMILY_OPTIONS,
-    Method,
     Options,
     Scope,
     Stopping,
@@ -44,12 +44,24 @@ def certify(
     target: Annotated[Target | None, _flag("target")] = None,
     method: Annotated[Method, _flag("method")] = _DEFAULT.method,
     scope: Annotated[Scope, _flag("scope")] = _DEFAULT.scope,
-    stopping: Annotated[Stopping, _flag("stopping")] = _DEFAULT.stopping,
+    stopping: Annotated[Stopping | None, _flag("stopping")] = None,
     max_cost: Annotated[float | None, _flag("max_cost")] = None,
     dev: DevPath = None,
     class_alpha: Annotated[
         list[str] | None, _flag("class_alpha", "CLASS=CAP", "Repeat it for each class.")
     ] = None,
+    answer_alpha: Annotated[
+        list[str] | None, _flag("answer_alpha", "CLASS=CAP", "Repeat it for each class.")
+    ] = None,
+    group_alpha: Annotated[
+        list[str] | None, _flag("group_alpha", "COLUMN=CAP", "Repeat it for each column.")
+    ] = None,
+    decline_cost: Annotated[float | None, _flag("decline_cost")] = None,
+    fallback: Annotated[str | None, _flag("fallback", "SOURCE")] = None,
+    no_answer: Annotated[
+        list[str] | None, _flag("no_answer", "MARKER", "Repeat it for each.")
+    ] = None,
+    merge_dev: Annotated[bool, _flag("merge_dev")] = False,
     cells: Annotated[
         list[str] | None,
         _flag(
@@ -73,10 +85,13 @@ def certify(
     audit_delta: Annotated[float, _flag("audit_delta")] = _DEFAULT.audit_delta,
     seed: Annotated[int, _flag("seed")] = _DEFAULT.seed,
 ) -> None:
-    """Certify a cap on the error rate in each cell of a route log."""
+    """Certify a cap on the error rate in each cell of a route log, or of a plan over a pool."""
     arguments = dict(locals())
     options = {name: arguments[name] for name in Options.model_fields} | {
         "class_alpha": _pairs("--class-alpha", class_alpha),
+        "answer_alpha": _pairs("--answer-alpha", answer_alpha),
+        "group_alpha": _pairs("--group-alpha", group_alpha),
+        "no_answer": tuple(no_answer or ()),
         "cells": _cells(cells),
         "cutoffs": cutoffs and cutoffs.replace(",", " ").split(),
         "inclusion_odds": _pairs("--inclusion-odds", inclusion_odds),
@@ -100,7 +115,7 @@ def _certify_family(logs: list[Path], options: dict[str, Any]) -> "Certificate":
 
     written = options.pop("cutoffs")
     for name, value in options.items():
-        if name not in FAMILY_OPTIONS and value != getattr(_DEFAULT, name, None):
+        if name not in FAMILY_OPTIONS and value not in (getattr(_DEFAULT, name, None), "logged"):
             raise InputError(f"--{name.replace('_', '-')} cannot be used with several logs.")
     try:
         cutoffs = [float(cutoff) for cutoff in written] if written else [None] * len(logs)

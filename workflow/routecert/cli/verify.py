@@ -22,7 +22,7 @@ def verify(
 ) -> None:
     """Certify again with the recorded options. Exit 0 only if the result is the same."""
     from routecert.certificate.certificate import Certificate
-    from routecert.certification import verification
+    from routecert.certification import rechecking, verification
 
     stated = Certificate.load(certificate)
     if len(log) == 1:
@@ -37,6 +37,8 @@ def verify(
         print("\n".join(f"  {difference}" for difference in differences))
         raise typer.Exit(1)
     print(f"{certificate} follows from {given}.")
+    if rechecking.needs_rechecking(stated):
+        print(rechecking.NOT_RECHECKED)
 
 
 def _verify_family(stated: "Certificate", logs: dict[str, Path]) -> list[str]:

@@ -7,6 +7,7 @@ answers and never the guarantee.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from routecert.base.arrays import Flags, Floats
@@ -33,6 +34,15 @@ class Forecast:
     p: Floats
 
 
+def normal_score(answered: ArrayLike, rate: ArrayLike, alpha: ArrayLike) -> Floats:
+    """Return how many standard deviations a binomial test can expect to lie on the passing side.
+
+    The arcsine makes the deviation the same at every error rate.
+    """
+    angle = np.arcsin(np.sqrt(alpha)) - np.arcsin(np.sqrt(np.clip(rate, 0, 1)))
+    return np.asarray(2 * np.sqrt(answered) * angle)
+
+
 def forecast(
     confidence: Floats, wrong: Flags, cases: int, alpha: float, floor: int, rng: np.random.Generator
 ) -> Forecast:
@@ -53,7 +63,7 @@ def _cutoffs(confidence: Floats, smallest_share: float) -> Floats:
     shares = np.linspace(np.sqrt(smallest_share), 1, MOST_STARTS)[:-1] ** 2
     ranks = np.ceil(shares * (confidence.size + 1)).astype(int) - 1
     chosen = np.sort(confidence)[::-1][ranks[ranks < confidence.size]]
-    return np.append(np.unique(chosen)[::-1], -np.inf)
+    return np.unique(np.append(chosen, -np.inf))[::-1]
 
 
 def _error_rates(

@@ -1,181 +1,226 @@
-"""The design cases, laid out so that every setting of one cutoff can be scored in one pass.
-
-A gate is a group of rows that share a pair of cutoffs: a cell, split by pattern and by predicted
-class where the design cases are enough. A setting is a rank among a gate's `values`.
-"""
+"""Design paths, laid out so that one pass shows what every setting of every cutoff would do."""
 
 import math
-from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from routecert.base.arrays import Floats, Integers
+from routecert.base.arrays import Flags, Floats, Integers
+from routecert.certificate.caps import Cap, spanning_caps
 from routecert.certificate.records import Cutoff
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
-from routecert.design.smoothing import error_chances
+from routecert.design.brief import Brief
+from routecert.design.partition import outside_groups, partition
 
-RANKS = 128
-ROWS_TO_SPLIT = 250
-ROWS_TO_SPLIT_CAPPED = 20
-
-Key = tuple[str, str | None, str | None]
 ANSWER, DECLINE = 0, 1
+COST, PRICE = -2, -1
+# With a class cap and no decline_cost, the part of a decline's weight that falls on capped classes.
+# A class cap is met most easily by declining the class, which is not what was asked.
+CAPPED_CLASSES = 0.3
 
 
 class Gates:
-    """Arrays with a row a step and a column a case.
+    """The rows of design paths, as arrays (step, case), and the gate and the rank of each.
 
-    Settings are an array [ANSWER or DECLINE, gate]: a case is answered from the first rank, and
-    declined below the second. A slot is a cell or a capped class, in that order. Totals are a
-    vector: each slot's answered cases and expected errors in turn, then the cost.
+    Settings are an array [ANSWER or DECLINE, gate] of ranks from 0 to `top`: a row is answered from
+    the first, and else declined below the second. Totals are a vector of means over the cases: the
+    answers that each of `caps` covers, the errors among them, the COST and the PRICE.
     """
 
-    def __init__(self, design: Sample, blank: Rule, capped: Sequence[str], most_cells: int) -> None:
-        """Give gates to the largest cells. No case will be answered in the others."""
-        by_size = sorted(design.rows_by_cell(blank.cells).items(), key=lambda cell: -cell[1].size)
-        cells = dict(sorted(by_size[:most_cells], key=lambda cell: cell[0]))
-        parts = dict(part for cell in cells for part in _split(design, cell, cells[cell], capped))
-        self.blank, self.cases = blank, design.cases
-        self.cells, self.keys = tuple(cells), tuple(parts)
-        self.slots = len(cells) + len(capped)
-        self.may_decline = [not design.last[rows].all() for rows in parts.values()]
-        depths = [design.step[rows].mean() for rows in parts.values()]
-        self.order = [int(gate) for gate in np.argsort(depths, kind="stable")]
-
-        chance = error_chances(design, list(parts.values()))
-        gate, rank = np.full(chance.size, -1), np.zeros(chance.size, np.int16)
-        self.values: list[Floats] = []
-        self.chances: list[Floats] = []
+    def __init__(
+        self,
+        design: Sample,
+        chance: Floats,
+        blank: Rule,
+        brief: Brief,
+        *,
+        ranks: int = 128,
+        by_answer: bool = True,
+    ) -> None:
+        """`chance` is each row's chance of an error. `by_answer` splits gates by prediction."""
+        parts = partition(design, blank, brief, by_answer)
+        self.blank, self.brief, self.top, self.keys = blank, brief, ranks, tuple(parts)
+        cells = dict.fromkeys(key.cell for key in parts)
+        self.caps = [Cap(cell=cell, alpha=brief.options.alpha) for cell in cells]
+        self.caps += spanning_caps(brief.options, blank.groups)
+        gate, rank = np.full(chance.size, len(parts)), np.zeros(chance.size, int)
+        self.values = np.full((len(parts), ranks + 1), math.inf)
         for number, rows in enumerate(parts.values()):
-            values = np.unique(
-                np.sort(design.confidence[rows])[np.arange(RANKS) * rows.size // RANKS]
-            )
-            gate[rows] = number
-            rank[rows] = np.searchsorted(values, design.confidence[rows], side="right") - 1
-            self.values.append(np.concatenate([[-math.inf], values[1:], [math.inf]]))
-            self.chances.append(np.bincount(rank[rows], chance[rows]) / np.bincount(rank[rows]))
+            confidence = design.confidence[rows]
+            values = np.sort(confidence)[np.arange(ranks) * rows.size // ranks]
+            gate[rows], rank[rows] = number, np.searchsorted(values, confidence, side="right") - 1
+            self.values[number, :-1] = np.where(values == values[0], -math.inf, values)
 
-        def lay_out(rows: np.ndarray, padding: float = 0) -> np.ndarray:
-            table = np.full((design.step.max() + 1, design.cases), padding, dtype=rows.dtype)
-            table[design.step, design.case] = rows
-            return table
+        shape = (int(design.step.max()) + 1, design.cases)
+        place = design.step * design.cases + design.case
 
-        self.gate, self.rank = lay_out(gate, -1), lay_out(rank)
-        self.last, self.chance = lay_out(design.last, True), lay_out(chance)
-        self.cost = lay_out(design.step * 1.0 if design.cost is None else design.cost)
-        self.slot = lay_out(np.array([self.cells.index(key[0]) for key in parts] + [0])[gate])
-        self.by_class = [
-            lay_out(mass) for name in capped for mass in _class_masses(design, name, gate, chance)
-        ]
+        def lay_out(rows: np.ndarray, padding: float) -> np.ndarray:
+            laid = np.full((math.prod(shape), *rows.shape[1:]), padding, rows.dtype)
+            laid[place] = rows
+            return laid
+
+        self._gate = lay_out(gate, len(parts)).reshape(shape)
+        self._rank = lay_out(rank, 0).reshape(shape)
+        self._last = lay_out(design.last | outside_groups(design, blank), True).reshape(shape)
+        self._row = np.arange(math.prod(shape)).reshape(shape)
+        endings = self._endings(design, chance, gate)
+        # What a case adds to the totals by being answered at each row, and then by being declined.
+        self.endings = np.vstack([lay_out(each, 0) for each in endings]) / design.cases
+
+        gated = np.flatnonzero(gate < len(parts))
+        bins = gate[gated] * ranks + rank[gated]
+        self._bins = sparse.csr_array(
+            (np.ones(gated.size), (bins, place[gated])), shape=(len(parts) * ranks, self._row.size)
+        )
+        sizes = np.bincount(bins, minlength=len(parts) * ranks)
+        self._chances = (
+            np.bincount(bins, chance[gated], sizes.size) / np.maximum(sizes, 1)
+        ).reshape(len(parts), ranks)
+        self._filled = sizes.reshape(len(parts), ranks) > 0
+        errors = endings[0][:, len(self.caps) : COST]
+        # Which caps cover some answer of each gate.
+        self.feeds = np.array([errors[rows].any(axis=0) for rows in parts.values()])
+        self.depth = np.array([design.step[rows].mean() for rows in parts.values()])
+        cost = endings[0][:, COST]
+        self.least_cost = float(cost[design.step == 0].mean())
+        self.full_cost = float(cost[design.last].mean())
 
     def answering_below(self, chance: float) -> Integers:
         """Return the settings that answer where an error is less likely than this."""
-        answer = [np.count_nonzero(chances >= chance) for chances in self.chances]
-        return np.array([answer, [0] * len(answer)])
+        worse = (self._chances >= chance) & self._filled
+        # The cutoff with the fewest ranks on the wrong side of it.
+        misplaced = np.cumsum(np.where(worse, -1, 1) * self._filled * _widths(self._filled), axis=1)
+        best = np.column_stack([np.zeros(len(worse)), misplaced]).argmin(axis=1)
+        return np.array([best, np.zeros_like(best)])
 
-    def scan(self, settings: Integers, side: int, gate: int) -> Floats:
-        """Return the totals for each rank of one cutoff, the others staying as they are."""
-        top = len(self.values[gate]) - 1
-        others = np.column_stack([settings, [RANKS + 1, 0]]).astype(np.int16)
-        others[side, gate] = top if side == ANSWER else 0
-        # Seen from the declining side, the ranks run the other way.
-        rank = self.rank if side == ANSWER else top - 1 - self.rank
-        changes = np.zeros((top + 2, 2 * self.slots + 1))
-        going, taken = np.arange(self.cases), np.full(self.cases, -1)
-        for step in range(len(rank)):
-            gates, ranks = self.gate[step][going], self.rank[step][going]
-            sure = ranks >= others[ANSWER][gates]
-            stops = sure | self.last[step][going] | (ranks < others[DECLINE][gates])
-            # `taken` is the highest setting under which this gate has already stopped the case.
-            at = going[(gates == gate) & ~sure]
-            at = at[rank[step][at] > taken[at]]
-            if at.size:
-                changes += self._sums(step, at, side == ANSWER, taken[at] + 1, top + 2)
-                taken[at] = rank[step][at]
-                changes -= self._sums(step, at, side == ANSWER, taken[at] + 1, top + 2)
-            for at, answered in [(going[sure], True), (going[stops & ~sure], False)]:
-                if at.size:
-                    changes += self._sums(step, at, answered, taken[at] + 1, top + 2)
-            going = going[~stops]
-        totals = changes.cumsum(axis=0)[:-1].round(6)
-        return totals if side == ANSWER else totals[::-1]
+    def ends(self, settings: Integers) -> Integers:
+        """Return the row of `endings` that each case comes to."""
+        return np.asarray(self._follow(settings)[2][0])
 
     def totals(self, settings: Integers) -> Floats:
         """Return the totals under these settings."""
-        totals: Floats = self.scan(settings, ANSWER, 0)[settings[ANSWER, 0]]
-        return totals
+        return self._sum(self.ends(settings))
+
+    def effects(self, settings: Integers) -> tuple[Floats, Floats]:
+        """Return the totals, and their change as [side, gate, rank] if that one cutoff moved there.
+
+        The change is exact unless a path meets one gate twice.
+        """
+        answered, declined, ends = self._follow(settings)
+        reached = _reached(answered | declined)
+        given_up, onward = self._row + self._row.size, np.vstack([ends[1:], ends[-1:]])
+        otherwise = np.where(declined, given_up, onward)
+        free = reached & ~answered & ~self._last
+
+        def by_rank(after: Integers, before: Integers, where: Flags) -> Floats:
+            at = np.flatnonzero(where)
+            change = np.zeros((where.size, self.endings.shape[1]))
+            change[at] = self.endings.take(after.take(at), 0) - self.endings.take(
+                before.take(at), 0
+            )
+            sums = (self._bins @ change).reshape(len(self.keys), self.top, -1).cumsum(axis=1)
+            return np.concatenate([np.zeros_like(sums[:, :1]), sums], axis=1)
+
+        curves = np.array(
+            [-by_rank(self._row, otherwise, reached), by_rank(given_up, onward, free)]
+        )
+        here = np.take_along_axis(curves, settings[:, :, None, None], axis=2)
+        return self._sum(ends[0]), curves - here
+
+    def tidied(self, settings: Integers) -> Integers:
+        """Give up at once wherever no design case that goes on comes to an answer."""
+        answered, declined, ends = self._follow(settings)
+        tidy = settings.copy()
+        later = _reached(answered | declined) & ~answered & (ends < self._row.size)
+        tidy[DECLINE, ~self._gates_with(later)] = self.top
+        return tidy
+
+    def answering(self, settings: Integers) -> Flags:
+        """Mark the gates that answer a design case."""
+        answered, declined, _ = self._follow(settings)
+        return self._gates_with(_reached(answered | declined) & answered)
 
     def rule(self, settings: Integers) -> Rule:
-        """Return the policy that answers in the cells where these settings answer a design case."""
-        answered = self.totals(settings)[0::2]
-        answering = tuple(cell for cell, count in zip(self.cells, answered, strict=False) if count)
-        cutoffs = tuple(
-            Cutoff(
-                cell=cell,
-                pattern=pattern,
-                prediction=prediction,
-                answer_from=values[answer] if cell in answering else math.inf,
-                decline_below=values[min(answer, decline)],
-            )
-            for (cell, pattern, prediction), values, answer, decline in zip(
-                self.keys, self.values, *settings, strict=True
-            )
+        """Return the policy that answers wherever these settings answer a design case."""
+        used = self.totals(settings)[len(self.caps) : COST] > 0
+        live = [cap for cap, answers in zip(self.caps, used, strict=True) if answers]
+        answering = tuple(cap.cell for cap in live if cap.cell is not None)
+        cutoffs = []
+        for key, values, answer, decline in zip(self.keys, self.values, *settings, strict=True):
+            answer_from = values[answer] if key.cell in answering else math.inf
+            below = min(values[decline], answer_from) if self.blank.stops_early else -math.inf
+            cutoffs.append(Cutoff(**key._asdict(), answer_from=answer_from, decline_below=below))
+        return Rule(
+            cells=self.blank.cells,
+            stops_early=self.blank.stops_early,
+            cutoffs=tuple(cutoffs),
+            answering=answering,
+            withheld=tuple(c.answer for c in self.caps if c.answer is not None and c not in live),
+            groups={
+                column: tuple(cap.group[1] for cap in live if cap.group and cap.group[0] == column)
+                for column in self.blank.groups
+            },
         )
-        return Rule(**(dict(self.blank) | {"cutoffs": cutoffs, "answering": answering}))
 
-    def _sums(
-        self, step: int, cases: Integers, answered: bool, rank: Integers, ranks: int
-    ) -> Floats:
-        """Return what these cases add to the totals by stopping at this step, summed by `rank`."""
-        width = 2 * self.slots + 1
-        sums = np.zeros((ranks, width))
-        if answered:
-            at = rank * width + 2 * self.slot[step][cases]
-            sums += np.bincount(at, minlength=sums.size).reshape(sums.shape)
-            sums += np.bincount(at + 1, self.chance[step][cases], sums.size).reshape(sums.shape)
-            for column, mass in enumerate(self.by_class, start=2 * len(self.cells)):
-                sums[:, column] = np.bincount(rank, mass[step][cases], ranks)
-        sums[:, -1] = np.bincount(rank, self.cost[step][cases], ranks)
-        return sums
+    def _gates_with(self, rows: Flags) -> Flags:
+        return np.bincount(self._gate[rows], minlength=len(self.keys) + 1)[:-1] > 0
+
+    def _sum(self, ends: Integers) -> Floats:
+        return np.asarray(np.ones(ends.size) @ self.endings.take(ends, 0))
+
+    def _follow(self, settings: Integers) -> tuple[Flags, Flags, Integers]:
+        """Return, for each row if it were reached: if it answers, if it declines, and its end."""
+        answer, decline = np.column_stack([settings, [self.top, 0]])
+        answered = self._rank >= answer.take(self._gate)
+        declined = self._last | (self._rank < decline.take(self._gate))
+        ends = self._row + self._row.size * ~answered
+        for step in range(len(ends) - 2, -1, -1):
+            ends[step] = np.where(answered[step] | declined[step], ends[step], ends[step + 1])
+        return answered, declined, ends
+
+    def _endings(self, design: Sample, chance: Floats, gate: Integers) -> tuple[Floats, Floats]:
+        slots, every = len(self.caps), np.arange(chance.size)
+        answered, declined = np.zeros((2, chance.size, 2 * slots + 2))
+        if_right = replace(design, target=design.prediction)
+        for slot, cap in enumerate(self.caps):
+            right = wrong = 1.0 * cap.covers(if_right, self.blank.cells, every, design.prediction)
+            if cap.true_class is not None:
+                wrong = (1 - right) * _share_of_errors(design, cap, gate)
+            answered[:, slot] = right * (1 - chance) + wrong * chance
+            answered[:, slots + slot] = wrong * chance
+            declined[:, slot] = cap.covers_handed(design, self.blank.cells, every)
+        cost = design.step if design.cost is None else design.cost
+        answered[:, COST] = answered[:, PRICE] = cost
+        declined[:, COST] = cost + (0 if design.onward is None else design.onward)
+        declined[:, PRICE] = declined[:, COST] + self.brief.decline * self._weights(design)
+        return answered, declined
+
+    def _weights(self, design: Sample) -> Floats | float:
+        options = self.brief.options
+        if not options.class_alpha or options.decline_cost is not None:
+            return 1.0
+        of_class = np.array([design.target == design.code_of(name) for name in options.class_alpha])
+        rarity = of_class / np.maximum(of_class[:, design.last].mean(axis=1, keepdims=True), 0.02)
+        return np.asarray(1 - CAPPED_CLASSES + CAPPED_CLASSES * rarity.mean(axis=0))
 
 
-def _class_masses(design: Sample, name: str, gate: Integers, chance: Floats) -> list[Floats]:
-    """Return each row's chance of being of a class, and of being of that class and wrong."""
-    code = design.classes.index(name) if name in design.classes else -1
-    predicted = design.prediction == code
-    missed, of_class = design.wrong & ~predicted, design.target == code
+def _reached(stops: Flags) -> Flags:
+    return np.vstack([np.ones_like(stops[:1]), ~np.logical_or.accumulate(stops)[:-1]])
+
+
+def _widths(filled: Flags) -> Integers:
+    """Return how many ranks each stands for: tied confidences all fall on the last of theirs."""
+    ranks = np.arange(1, filled.shape[1] + 1)
+    before = np.maximum.accumulate(ranks * filled, axis=1)
+    return np.asarray(ranks - np.column_stack([np.zeros(len(filled), int), before[:, :-1]]))
+
+
+def _share_of_errors(design: Sample, cap: Cap, gate: Integers) -> Floats:
+    """Return, for each row, the share of its gate's errors that are on the capped class."""
+    code = design.code_of(cap.true_class)
+    missed, of_class = design.wrong & (design.prediction != code), design.target == code
     overall = of_class[missed].mean() if missed.any() else 1.0
-    share = (np.bincount(gate + 1, missed & of_class) + overall) / (
-        np.bincount(gate + 1, missed) + 1
-    )
-    wrong = np.where(predicted, 0, chance * share[gate + 1])
-    return [np.where(predicted, 1 - chance, wrong), wrong]
-
-
-def _split(
-    design: Sample, cell: str, rows: Integers, capped: Sequence[str]
-) -> Iterator[tuple[Key, Integers]]:
-    """Divide a cell's rows among its gates. None stands for the rest."""
-    # Among many classes, only one that takes a good part of the cell is worth cutoffs of its own.
-    usual = (
-        ROWS_TO_SPLIT
-        if np.unique(design.prediction[rows]).size <= 3
-        else max(ROWS_TO_SPLIT, rows.size // 4)
-    )
-    needs = [ROWS_TO_SPLIT_CAPPED if name in capped else usual for name in design.classes]
-    for pattern, held in _parts(rows, design.pattern, design.patterns, ROWS_TO_SPLIT):
-        for prediction, part in _parts(held, design.prediction, design.classes, np.array(needs)):
-            yield (cell, pattern, prediction), part
-
-
-def _parts(
-    rows: Integers, codes: Integers, names: Sequence[str], needs: Integers | int
-) -> Iterator[tuple[str | None, Integers]]:
-    sizes = np.bincount(codes[rows], minlength=len(names))
-    own = sizes >= needs
-    if sizes[~own].sum() < ROWS_TO_SPLIT_CAPPED:
-        own[sizes.argmax()] = False
-    for code in np.flatnonzero(own):
-        yield names[int(code)], rows[codes[rows] == code]
-    yield None, rows[~own[codes[rows]]]
+    shares = (np.bincount(gate, missed & of_class) + overall) / (np.bincount(gate, missed) + 1)
+    return np.asarray(shares[gate])

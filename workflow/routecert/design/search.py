@@ -1,7 +1,7 @@
-"""Searching the design cases for the policy that can expect to answer the most.
+"""Searching for the cutoffs with the least price, among those that are likely to pass.
 
-The score is the log of the share answered plus the log of the chance that every test passes and
-the cost is within its limit. Nothing here bears on validity.
+The score of a policy is the log of what it saves against certifying nothing, plus the log of the
+chance that all of its tests pass and that its cost is within the limit.
 """
 
 from dataclasses import dataclass
@@ -9,150 +9,179 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from routecert.base.arrays import Floats, Integers
-from routecert.design.gates import ANSWER, DECLINE, Gates
+from routecert.base.arrays import Flags, Floats, Integers
+from routecert.design.forecast import normal_score
+from routecert.design.gates import ANSWER, COST, DECLINE, PRICE, Gates
 
-MOST_SKIPPED = 3
-TRIES, STRIDES, REACH = 128, (8, 8, 4, 4, 4, 2, 2, 1), 20
-# The part of its answers that a policy would give up to save the whole cost, with no limit on the
-# cost and within one.
-THRIFT, THRIFT_WITHIN_LIMIT = 0.05, 0.01
+LEAPS = 96
+# Below this share of the idle price, a saving's log is continued as a line.
+LEAST_SAVING = 0.01
+SILENT = 1e-12
 
 
 @dataclass(frozen=True)
-class Aim:
-    """What a search is after.
+class Attitude:
+    """How a search weighs the risk of failing.
 
-    `caps` goes by slot, and `tested` is the number of cases that will do the testing. `boldness`
-    is added to each test's normal score, and `inflation` multiplies the design cases' errors.
+    Attributes:
+        caution: Multiplies the log of the chance of passing.
+        boldness: Is added to each test's normal score.
+        inflation: Multiplies the design cases' errors.
     """
 
-    caps: Floats
-    delta: float
-    tested: int
-    max_cost: float | None
+    caution: float = 1.0
     boldness: float = 0.0
     inflation: float = 1.0
+
+
+# A policy is tested with warier and bolder ones around it, so it is not all or nothing.
+AMONG_OTHERS = Attitude(caution=0.5, boldness=0.5)
 
 
 class Search:
     """Local search over the cutoffs of some gates."""
 
     def __init__(self, gates: Gates, rng: np.random.Generator) -> None:
-        self.gates, self.rng = gates, rng
-        self.least_cost = float(gates.cost[0].mean())
-        self.full_cost = float(gates.cost.max(axis=0).mean())
-        self.moves = [(ANSWER, gate) for gate in gates.order]
-        self.moves += [(DECLINE, gate) for gate in gates.order if gates.may_decline[gate]]
-        self.peaks: list[Integers] = []
+        self.gates, self.brief, self.rng = gates, gates.brief, rng
+        self.slots = len(gates.caps)
+        self.alphas = np.array([cap.alpha for cap in gates.caps])
+        # A cell, an answer or a group needs no test if nothing is answered there. A class does.
+        self.may_close = np.array([cap.true_class is None for cap in gates.caps])
+        self.spread = float(np.sqrt(1 + self.brief.tested / self.brief.designing))
 
-    def from_scratch(self, aim: Aim) -> Integers:
-        """Return the best of the searches from several starts, which answer in different cells."""
-        gates = self.gates
-        closed = gates.answering_below(0)
-        wary, bold = (gates.answering_below(times * aim.caps[0]) for times in (1, 2.5))
-        starts = [closed, self._sweep(closed, aim, self.moves[::-1])[0], wary, bold]
-        by_depth = list(dict.fromkeys(gates.keys[gate][0] for gate in gates.order))
-        for skipped in range(1, min(len(by_depth), MOST_SKIPPED + 1)):
-            starts.append(
-                np.where([key[0] in by_depth[:skipped] for key in gates.keys], closed, bold)
-            )
-        self.peaks += [self.improve(start, aim, rounds=2) for start in starts]
-        return self.improve(self._best(self.peaks, aim), aim, rounds=8)
-
-    def adapt(self, settings: Integers, aim: Aim) -> Integers:
-        """Search for a quite different aim, from these settings and from those found before."""
-        starts = [settings, self._best(self.peaks, aim)]
-        # Meeting a lower cost by answering sooner would wreck the cells, so decline first.
-        starts = [self._sweep(start, aim, self.moves[::-1])[0] for start in starts]
-        return self._best([self.improve(start, aim, rounds=2) for start in starts], aim)
-
-    def improve(self, settings: Integers, aim: Aim, rounds: int = 3) -> Integers:
-        """Move each cutoff to its best rank and then several at once, while that pays."""
-        reached = -np.inf
+    def improve(
+        self, start: Integers, attitude: Attitude, shut: Flags, rounds: int = 6
+    ) -> tuple[Integers, float]:
+        """Return better settings and their score. The gates that are `shut` answer nothing."""
+        settings, top = start.copy(), self.gates.top
+        settings[ANSWER, shut] = top
+        score = -np.inf
         for _ in range(rounds):
-            settings, scans = self._sweep(settings, aim, self.moves)
-            settings, score = self._leap(settings, scans, aim)
-            if score < reached + 1e-3:
+            totals, effects = self.gates.effects(settings)
+            effects[ANSWER, shut] = 0
+            score = self.score_of(totals, attitude)
+            wished = self._climb(settings, totals, effects, attitude)
+            wished[ANSWER, shut] = top
+            for part in (1, 0.5, 0.2):
+                tried = settings + np.rint(part * (wished - settings)).astype(int)
+                if (reached := self.score_of(self.gates.totals(tried), attitude)) > score:
+                    break
+            else:
                 break
-            reached = score
-        return settings
+            settings, score, gain = tried, reached, reached - score
+            if gain < 2e-4:
+                break
+        return settings, score
 
-    def _sweep(
-        self, start: Integers, aim: Aim, moves: list[tuple[int, int]]
-    ) -> tuple[Integers, list[Floats]]:
-        settings, scans = start.copy(), []
-        for side, gate in moves:
-            scans.append(self.gates.scan(settings, side, gate))
-            scores = self.score(scans[-1], aim)
-            best = np.flatnonzero(scores >= scores.max() - 1e-9)
-            if settings[side, gate] not in best:
-                settings[side, gate] = best[-1 if side == ANSWER else 0]
-        return settings, scans
+    def pruned(self, settings: Integers, attitude: Attitude, shut: Flags) -> tuple[Integers, float]:
+        """Improve the settings, and stop answering under a doubtful cap while that pays."""
+        best = self.improve(settings, attitude, shut)
+        margins = self.margins(self.gates.totals(best[0])[None], attitude)[0]
+        for slot in np.argsort(margins):
+            if margins[slot] < 2 and self.may_close[slot] and self.slots > 1:
+                fewer = shut | self.gates.feeds[:, slot]
+                tried = self.improve(best[0], attitude, fewer, rounds=3)
+                if tried[1] > best[1]:
+                    best, shut = tried, fewer
+        return best
 
-    def _leap(self, settings: Integers, scans: list[Floats], aim: Aim) -> tuple[Integers, float]:
-        """Move several cutoffs together, which one must where a cap or the cost is tight.
+    def shut_by(self, settings: Integers) -> Flags:
+        """Mark the gates under a cap that these settings leave with no answers."""
+        silent = self.gates.totals(settings)[self.slots : COST] < SILENT
+        return np.asarray(self.gates.feeds[:, silent & self.may_close].any(axis=1))
 
-        Random moves are tried as if the cutoffs' effects added up, and the best is then checked.
-        """
-        where = tuple(np.array(self.moves).T)
-        here, base = settings[where], self.gates.totals(settings)
-        sizes = np.array([len(scan) for scan in scans])
-        effects = np.concatenate([scan - scan[at] for scan, at in zip(scans, here, strict=True)])
-        lowest, highest = np.maximum(here - REACH, 0), np.minimum(here + REACH, sizes - 1)
-        best, shape = here, (TRIES, here.size)
-        for stride in STRIDES:
-            moved = self.rng.random(shape) < 4 / here.size
-            moved[0] = False
-            steps = np.rint(self.rng.normal(0, stride, shape) * moved).astype(int)
-            tried = np.clip(best + steps, lowest, highest)
-            totals = base + effects[tried + sizes.cumsum() - sizes].sum(axis=1)
-            best = tried[self.score(np.maximum(totals, 0), aim).argmax()]
-        standing = float(self.score(base[None], aim)[0])
-        for part in (1, 0.5, 0.25):
-            leap = settings.copy()
-            leap[where] = here + np.rint(part * (best - here))
-            if (score := self._score_of(leap, aim)) > standing:
-                return leap, score
-        return settings, standing
+    def normal_scores(self, totals: Floats, inflation: float = 1.0) -> Floats:
+        """Return the expected normal score of each cap's test; infinite if there is none."""
+        answered, wrong = totals[:, : self.slots], totals[:, self.slots : COST]
+        tested, unseen = self.brief.tested, 0.25 / self.brief.designing
+        size = tested * np.maximum(answered, 0) + 0.5
+        errors = tested * (inflation * np.maximum(wrong, 0) + unseen) + 0.75
+        scores = normal_score(size, errors / size, self.alphas)
+        return np.where((wrong < SILENT) & self.may_close, np.inf, scores)
 
-    def _best(self, found: list[Integers], aim: Aim) -> Integers:
-        return max(found, key=lambda settings: self._score_of(settings, aim))
+    def margins(self, totals: Floats, attitude: Attitude) -> Floats:
+        """Return the normal score of each test's chance to pass, given the design's own noise."""
+        scores = self.normal_scores(totals, attitude.inflation)
+        needed = special.ndtri(1 - self.brief.options.delta)
+        return np.asarray((scores - needed) / self.spread + attitude.boldness)
 
-    def _score_of(self, settings: Integers, aim: Aim) -> float:
-        return float(self.score(self.gates.totals(settings)[None], aim)[0])
+    def room(self, totals: Floats) -> Floats:
+        """Return the normal score of the chance that the mean cost is within its limit."""
+        limit, least = self.brief.options.max_cost, self.gates.least_cost
+        if limit is None:
+            return np.full(len(totals), np.inf)
+        span = max(self.gates.full_cost - least, 0.01 * least, 1e-9)
+        share = np.clip((limit - least) / span, 1e-4, 0.5)
+        cases = 1 / self.brief.designing + 1 / self.brief.tested
+        noise = span * np.sqrt(share * (1 - share) * cases)
+        return np.asarray((limit * (1 + 1e-9) - totals[:, COST]) / noise)
 
-    def margins(self, totals: Floats, aim: Aim) -> Floats:
-        """Return the normal score of each slot's chance to pass; infinite for a silent cell.
+    def saving(self, totals: Floats) -> Floats:
+        """Return the share of the idle price that each row of totals saves."""
+        return np.asarray(1 - totals[:, PRICE] / max(self.brief.idle, 1e-300))
 
-        It is the arcsine approximation of the binomial test, widened by the design's own noise.
-        """
-        answered, wrong = totals[:, 0:-1:2], totals[:, 1:-1:2]
-        ratio = aim.tested / self.gates.cases
-        size = ratio * answered + 0.5
-        rate = np.minimum((ratio * (aim.inflation * wrong + 0.25) + 0.75) / size, 1)
-        score = 2 * np.sqrt(size) * (np.arcsin(np.sqrt(aim.caps)) - np.arcsin(np.sqrt(rate)))
-        margins: Floats = (score + special.ndtri(aim.delta)) / np.sqrt(1 + ratio) + aim.boldness
-        cells = len(self.gates.cells)
-        margins[:, :cells][answered[:, :cells] == 0] = np.inf
-        return margins
-
-    def score(self, totals: Floats, aim: Aim) -> Floats:
+    def score(self, totals: Floats, attitude: Attitude) -> Floats:
         """Return the score of each row of totals."""
-        cases, cells = self.gates.cases, len(self.gates.cells)
-        answered, cost = totals[:, 0:-1:2], totals[:, -1] / cases
-        chance = special.log_ndtr(self.margins(totals, aim))
-        score: Floats = np.log(answered[:, :cells].sum(axis=1) + 0.01)
-        if answered.shape[1] > cells:
-            # A class cap is met most easily by declining the class, which is not what was asked.
-            score = 0.7 * score + 0.3 * np.log(answered[:, cells:] + 0.01).mean(axis=1)
-        thrift = THRIFT if aim.max_cost is None else THRIFT_WITHIN_LIMIT
-        score += chance.sum(axis=1) - thrift * cost / max(self.full_cost, 1e-9)
-        if aim.max_cost is not None:
-            span = max(self.full_cost - self.least_cost, 1e-9)
-            spare = max(aim.max_cost - self.least_cost, 0)
-            share = np.clip(spare / span, 1e-4, 0.5)
-            noise = span * np.sqrt(share * (1 - share) * (1 / cases + 1 / aim.tested))
-            room = self.least_cost + spare / aim.inflation - cost
-            score += special.log_ndtr(room / noise + min(aim.boldness, 1.5))
-        return score
+        saving = self.saving(totals)
+        score = np.log(np.maximum(saving, LEAST_SAVING)) + np.minimum(saving / LEAST_SAVING - 1, 0)
+        score += attitude.caution * special.log_ndtr(self.margins(totals, attitude)).sum(axis=1)
+        if self.brief.options.max_cost is not None:
+            score += max(attitude.caution, 0.2) * special.log_ndtr(self.room(totals))
+        return np.asarray(score)
+
+    def score_of(self, totals: Floats, attitude: Attitude) -> float:
+        return float(self.score(totals[None], attitude)[0])
+
+    def _climb(
+        self, settings: Integers, totals: Floats, effects: Floats, attitude: Attitude
+    ) -> Integers:
+        """Return the best settings if the cutoffs' effects added up.
+
+        Where a cap is tight, cutoffs must move together. So each leap puts rates on answers, errors
+        and cost, near the score's own slopes, and moves every cutoff to its best rank at those.
+        """
+        curves = effects.reshape(-1, *effects.shape[2:])
+        moving = np.flatnonzero(curves.any(axis=(1, 2)))
+        wished = settings.flatten()
+        if not moving.size:
+            return settings.copy()
+        curves, here, each = curves[moving], wished[moving], np.arange(moving.size)
+        ranks = np.arange(self.gates.top + 1)
+        for reach in (0.5, 0.1):
+            base = totals + curves[each, here].sum(axis=0)
+            values = self._rates(base, attitude) @ curves.reshape(-1, base.size).T
+            distance = np.abs(ranks - here[:, None]).ravel()
+            radii = self.rng.uniform(0, 1, (LEAPS, 1)) ** 2 * reach * self.gates.top + 1
+            # Of ranks that do the same, the nearest is best.
+            values = np.where(distance <= radii, values - 1e-12 * distance, -np.inf)
+            leaps = np.vstack([here, values.reshape(LEAPS, moving.size, -1).argmax(axis=2)])
+            tried = totals + curves[each, leaps].sum(axis=1)
+            best = self.score(tried, attitude).argmax()
+            here, base = leaps[best], tried[best]
+            alone = (base + curves - curves[each, here][:, None]).reshape(-1, base.size)
+            scores = self.score(alone, attitude).reshape(moving.size, -1)
+            cutoff, rank = np.unravel_index(scores.argmax(), scores.shape)
+            if scores[cutoff, rank] > scores[cutoff, here[cutoff]] + 1e-9:
+                here[cutoff] = rank
+        wished[moving] = here
+        result = wished.reshape(settings.shape)
+        # Where nothing goes on, keep it so when the answering cutoff next rises.
+        closed = (result[DECLINE] >= result[ANSWER]) & (result[DECLINE] > settings[DECLINE])
+        result[DECLINE, closed] = self.gates.top
+        return result
+
+    def _rates(self, totals: Floats, attitude: Attitude) -> Floats:
+        """Return the score's slopes, with those of each cap and of the cost scaled at random."""
+        nudge = 1e-6 * np.where(
+            np.arange(totals.size) < totals.size + COST, 1, self.brief.idle or 1
+        )
+        nudge[COST] = 1e-6 * (self.gates.full_cost or 1)
+        scores = self.score(np.vstack([totals, totals + np.diag(nudge)]), attitude)
+        slopes = (scores[1:] - scores[0]) / nudge
+        shared, own = (
+            self.rng.normal(0, 0.5, (LEAPS, 1)),
+            self.rng.normal(0, 0.4, (LEAPS, self.slots + 1)),
+        )
+        factors = np.exp((shared + own) * self.rng.uniform(0, 2, (LEAPS, 1)))
+        caps = factors[:, :-1]
+        return np.asarray(slopes * np.column_stack([caps, caps, factors[:, -1], np.ones(LEAPS)]))

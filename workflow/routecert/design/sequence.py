@@ -1,76 +1,121 @@
-"""A sequence of complete policies from wary to bold, and where its tests start.
+"""A sequence of complete policies from wary to bold, and where its tests start."""
 
-All of it comes from the design cases. Nothing here bears on validity.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from routecert.base.arrays import Floats, Integers
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.rule import Rule
-from routecert.design.search import Aim, Search
+from routecert.design.forecast import REHEARSALS, Forecast
+from routecert.design.gates import COST, Gates
+from routecert.design.search import Attitude, Search
+from routecert.design.starts import furthest_passed, share_along_cutoffs
 
-# Steps away from the policy that is best on the design cases: the search's boldness and inflation,
-# and the weight that starts there.
-Step = tuple[float, float, float]
-_WARIER: list[Step] = [(-0.5, 1, 0), (-1, 1, 0.3), (-1, 1.15, 0), (-1, 1.4, 0), (-1, 2, 0.25)]
-_CENTRE = 0.3
-_BOLDER: list[Step] = [(third / 3, 1, {3: 0.1, 6: 0.05}.get(third, 0)) for third in range(1, 13)]
-_NEARLY_SURE = 0.98
-
-
-@dataclass
-class Candidate:
-    """A policy, the weight that starts at it, and the outlook of the cells where it answers."""
-
-    rule: Rule
-    weight: float
-    shares: dict[str, float]
-    margins: dict[str, float]
+_WARIER = (Attitude(4), Attitude(4, -1), Attitude(4, -1, 1.4), Attitude(4, -1, 2))
+_BOLDER = [Attitude(0.45**step) for step in range(1, 11)]
+# Neighbours in a sequence differ by about this much in the normal score of passing.
+_STRIDE, _MOST_BETWEEN = 0.2, 5
+_HOPELESS = -2.3
+# Kept for the wary end whatever the rehearsals say, since they cannot see a flattering dev log.
+_FOR_THE_WARY = 0.06
+# The search picks what looks best, so the tests' scores fall a little short of its forecast.
+_OPTIMISM, _SURPRISE = 0.2, 1.1
+_MOST_CASES_REHEARSED = 1500
 
 
-def build_sequence(search: Search, centre: Integers, aim: Aim) -> list[Candidate]:
-    """Return distinct policies that answer somewhere, the wariest first."""
+@dataclass(frozen=True)
+class PolicySequence:
+    """Policies that are tested in order, and the share of their level that starts at each.
 
-    def leg(steps: Sequence[Step]) -> list[tuple[Integers, float]]:
-        settings, found = centre, []
-        for boldness, inflation, weight in steps:
-            settings = search.improve(
-                settings, replace(aim, boldness=boldness, inflation=inflation)
-            )
-            found.append((settings, weight))
-        return found
-
-    gates, warier = search.gates, leg(_WARIER)[::-1]
-    steps = [*warier, (centre, _CENTRE), *leg(_BOLDER)]
-    totals = np.array([gates.totals(settings) for settings, _ in steps])
-    margins = search.margins(totals, aim)
-    chances = special.ndtr(margins).prod(axis=1)
-    sequence: dict[str, Candidate] = {}
-    unplaced = 0.0
-    for at, (settings, weight) in enumerate(steps):
-        rule, unplaced = gates.rule(settings), unplaced + weight
-        # A wary policy with few answers can be the likelier to fail, and would block the rest.
-        blocks = at < len(warier) and chances[at] < min(chances[at + 1 :].max(), _NEARLY_SURE)
-        if rule.answering and not blocks:
-            slots = {cell: gates.cells.index(cell) for cell in rule.answering}
-            shares = {cell: totals[at, 2 * slot] / gates.cases for cell, slot in slots.items()}
-            outlook = {cell: margins[at, slot] for cell, slot in slots.items()}
-            new = Candidate(rule, 0.0, shares, outlook)
-            sequence.setdefault(rule.model_dump_json(), new).weight += unplaced
-            unplaced = 0.0
-    return list(sequence.values())
-
-
-def starts_of_cell(sequence: Sequence[Candidate], cell: str) -> Floats:
-    """Return weights along the policies that answer in a cell, for testing that cell by itself.
-
-    They add up to the share that the cell can expect to answer.
+    Attributes:
+        chance: The forecast chance that some policy passes.
+        saving, cost: The forecast share of the idle price that is saved, and the forecast mean
+            cost if some policy passes.
     """
-    answering = [candidate for candidate in sequence if cell in candidate.shares]
-    weights: Floats = np.array([each.weight * each.shares[cell] / 2 for each in answering])
-    weights[np.argmax([candidate.margins[cell] for candidate in answering])] += weights.sum() + 1e-3
-    return weights
+
+    gates: Gates
+    settings: list[Integers]
+    weights: Floats
+    chance: float
+    saving: float
+    cost: float
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        return [self.gates.rule(self.gates.tidied(each)) for each in self.settings]
+
+
+def build_sequence(
+    search: Search, peak: Integers, shut: Flags, share: float = 1.0
+) -> PolicySequence | None:
+    """Return the policies around a peak, to test with a share of delta. None if none would pay."""
+    gates, shut = search.gates, shut | search.shut_by(peak)
+    centre = search.improve(peak, Attitude(), shut)[0]
+    anchors = [centre]
+    for attitude in _WARIER:
+        anchors.insert(0, search.improve(anchors[0], attitude, shut, rounds=4)[0])
+    anchors.append(search.improve(peak, _BOLDER[0], shut, rounds=4)[0])
+    for attitude in _BOLDER[1:]:
+        if _outlook(search, anchors[-1]) > _HOPELESS:
+            anchors.append(search.improve(anchors[-1], attitude, shut, rounds=4)[0])
+    settings = _in_order(search, _with_between(search, anchors))
+    if not settings:
+        return None
+    totals = np.array([gates.totals(each) for each in settings])
+    forecast = _rehearse(search, settings, totals)
+    delta = share * search.brief.options.delta
+    weights = (1 - _FOR_THE_WARY) * share_along_cutoffs(forecast, delta)
+    weights[0] += _FOR_THE_WARY
+    reached = furthest_passed(forecast, delta * weights)
+    passed = np.flatnonzero(reached >= 0)
+    saving = forecast.answered[passed, reached[passed]].sum() / REHEARSALS
+    cost = totals[reached[passed], COST].mean() if passed.size else totals[0, COST]
+    return PolicySequence(
+        gates, settings, weights, passed.size / REHEARSALS, float(saving), float(cost)
+    )
+
+
+def _outlook(search: Search, settings: Integers) -> float:
+    """Return the normal score of the chance that all of a policy's tests pass."""
+    margins = search.margins(search.gates.totals(settings)[None], Attitude())
+    return float(np.clip(special.ndtri_exp(special.log_ndtr(margins).sum()), -8, 8))
+
+
+def _with_between(search: Search, anchors: list[Integers]) -> list[Integers]:
+    settings = anchors[:1]
+    for before, after in itertools.pairwise(anchors):
+        ends = np.clip([_outlook(search, each) for each in (before, after)], -3, 3)
+        count = min(int((ends[0] - ends[1]) / _STRIDE), _MOST_BETWEEN)
+        if count > 0 and (search.shut_by(before) == search.shut_by(after)).all():
+            parts = np.arange(1, count + 1) / (count + 1)
+            settings += [before + np.rint(part * (after - before)).astype(int) for part in parts]
+        settings.append(after)
+    return settings
+
+
+def _in_order(search: Search, settings: list[Integers]) -> list[Integers]:
+    """Keep the policies that save more than every safer one. Any other would only block."""
+    gates, kept, best = search.gates, [], 0.0
+    for each in sorted(settings, key=lambda each: -_outlook(search, each)):
+        totals = gates.totals(each)[None]
+        saving = search.saving(totals)[0] * special.ndtr(search.room(totals)[0] + 1)
+        if saving > best + 1e-9 and totals[0, search.slots : COST].any():
+            kept.append(each)
+            best = saving
+    return kept
+
+
+def _rehearse(search: Search, settings: list[Integers], totals: Floats) -> Forecast:
+    """Draw the tests' scores, alike for two policies as far as they answer the same cases."""
+    gates, rng = search.gates, search.rng
+    ends = np.array([gates.ends(each)[:_MOST_CASES_REHEARSED] for each in settings])
+    loadings = np.sqrt(gates.endings[ends.T, search.slots : COST])
+    loadings /= np.maximum(np.linalg.norm(loadings, axis=0), 1e-12)
+    noise = np.tensordot(rng.standard_normal((REHEARSALS, len(loadings))), loadings, axes=1)
+    scores = search.normal_scores(totals) + search.spread * (_SURPRISE * noise - _OPTIMISM)
+    affordable = rng.standard_normal((REHEARSALS, 1)) < search.room(totals)
+    worth = np.maximum.accumulate(search.saving(totals) * affordable, axis=1)
+    return Forecast(np.arange(len(settings), dtype=float), worth, special.ndtr(-scores.min(axis=2)))

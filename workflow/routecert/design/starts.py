@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from routecert.base.arrays import Floats
+from routecert.base.arrays import Floats, Integers
 from routecert.design.forecast import Forecast
 
 _TOKENS = 8
@@ -59,6 +59,15 @@ def share_along_cutoffs(forecast: Forecast, level: float) -> Floats:
         if (before == tokens).all():
             break
     return _with_reserve(tokens.astype(np.float64), np.ones(starts), _CUTOFF_RESERVE)
+
+
+def furthest_passed(forecast: Forecast, levels: Floats) -> Integers:
+    """Return the last cutoff that passes in each rehearsal, or -1, given the starting levels."""
+    held, reached = np.zeros(len(forecast.p)), np.full(len(forecast.p), -1)
+    for start, level in enumerate(levels):
+        held = (held + level) * (forecast.p[:, start] <= held + level)
+        reached[held > 0] = start
+    return reached
 
 
 def _worth_of_one_start(forecast: Forecast, levels: Floats) -> Floats:

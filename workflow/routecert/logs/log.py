@@ -17,7 +17,10 @@ class RouteLog:
 
     `table` has a row a step, sorted by case and step. It always has `case_id` and `step`, and
     `_row` is each row's position in the source. Patterns are an Enum, and the class columns share
-    another. `label` and `reference` may have nulls: `require` the one that you need.
+    another. `label` and `reference` may have nulls: `require` the one that you need. A null
+    `prediction` is a call that failed.
+
+    A pool log has `source` in place of `pattern`, and its `patterns` are its sources.
     """
 
     name: str
@@ -35,8 +38,17 @@ class RouteLog:
     @cached_property
     def digest(self) -> str:
         """The SHA-256 of the content: the same however the log was saved or ordered."""
+        return digest_of(self.table[self.content_columns])
+
+    @property
+    def content_columns(self) -> list[str]:
+        """The columns that a certificate may rest on."""
         ignored = {"_row", *self.others.columns, *([] if self.has_ids else ["case_id"])}
-        return digest_of(self.table[[name for name in self.table.columns if name not in ignored]])
+        return [name for name in self.table.columns if name not in ignored]
+
+    @property
+    def is_pool(self) -> bool:
+        return "pattern" not in self.content_columns
 
     @cached_property
     def terminal(self) -> pl.DataFrame:
@@ -50,6 +62,10 @@ class RouteLog:
     def has(self, column: str) -> bool:
         """Tell whether the log has this column with a value in it."""
         return column in self.table.columns
+
+    def offers(self, column: str) -> bool:
+        """Tell whether `including` could take up this column."""
+        return self.has(column) or self.others.find(column) is not None
 
     def place(self, index: int) -> str:
         """Name the source and the row in it of a row of `table`."""
@@ -77,6 +93,8 @@ class RouteLog:
         Integer classes are integers again. A case with no id is named by its position, from 0.
         """
         position = self.table["_row"]
+        if self.is_pool:
+            position = self.table.select(pl.col("_row").min().over("case_id")).to_series()
         if self.has_paths:
             position = position.filter(self.table["step"] == 0)
         decisions = decisions.with_columns(pl.col(pl.Enum).cast(pl.String))

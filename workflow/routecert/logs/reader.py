@@ -1,5 +1,6 @@
 """Reading a route log from any table, and refusing one that breaks the format."""
 
+import math
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
@@ -11,6 +12,7 @@ from routecert.base.errors import InputError, RouteCertWarning
 from routecert.logs.canonical import content_order
 from routecert.logs.log import RouteLog
 from routecert.logs.paths import arrange_paths, read_steps
+from routecert.logs.pools import MOST_SOURCES, arrange_pool
 from routecert.logs.stamp import read_stamp
 from routecert.tables.names import identifiers, in_order, name_codes, name_of
 from routecert.tables.numbers import numbers
@@ -23,7 +25,9 @@ MAX_PATTERNS = 100_000
 MAX_CLASSES = 100_000
 
 _NEEDED = ("pattern", "prediction", "confidence")
-_OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit")
+_OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit", "declined_because")
+_POOL_NEEDED = ("source", "prediction", "confidence")
+_POOL_OPTIONAL = ("case_id", "label", "reference", "cost", "unit")
 _CLASS_COLUMNS = ("prediction", "label", "reference")
 
 
@@ -33,11 +37,24 @@ def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
         return source
     in_memory = not isinstance(source, str) and not hasattr(source, "__fspath__")
     given = read_table(
-        source, name=(name or "the log") if in_memory else None, expected=_NEEDED + _OPTIONAL
+        source,
+        name=(name or "the log") if in_memory else None,
+        expected=(*_NEEDED, *_OPTIONAL, "source"),
     )
+    return _from_table(given)
+
+
+def as_log(content: pl.DataFrame, like: RouteLog) -> RouteLog:
+    """Return rows in the canonical columns as a log with the name and the stamp of another."""
+    log = _from_table(read_table(content, name=like.name))
+    return replace(log, policy=like.policy, deployable=like.deployable)
+
+
+def _from_table(given: Table) -> RouteLog:
     stamp = read_stamp(given.metadata, given.name)
     headers = _known_headers(given)
-    table = pl.DataFrame([_read_column(given, column) for column in headers])
+    pool = "source" in headers
+    table = pl.DataFrame([_read_column(given, column, headers) for column in headers])
     table, probability_headers = _with_classes(table, given)
     _warn_of_doubtful(table, given.name)
 
@@ -45,7 +62,7 @@ def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
     positions = pl.int_range(table.height, dtype=pl.UInt32, eager=True)
     table = table.with_columns(_row=positions)
     if has_ids:
-        table = arrange_paths(table, given)
+        table = arrange_pool(table, given) if pool else arrange_paths(table, given)
     else:
         _refuse_paths_without_ids(table, given)
         table = table[content_order(content.drop("step", strict=False))]
@@ -59,7 +76,7 @@ def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
     return RouteLog(
         name=given.name,
         table=table[[*opening, *(column for column in table.columns if column not in opening)]],
-        patterns=_names_in(table["pattern"]),
+        patterns=_names_in(table["source" if pool else "pattern"]),
         classes=_names_in(table["prediction"]),
         probability_classes=tuple(probability_headers),
         has_ids=has_ids,
@@ -73,9 +90,11 @@ def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
 def _known_headers(given: Table) -> dict[str, str]:
     """Return the header of each of the format's columns. An empty optional one is not there."""
     headers = {}
-    for column in _NEEDED + _OPTIONAL:
+    pool = given.find("pattern") is None and given.find("source") is not None
+    needed, optional = (_POOL_NEEDED, _POOL_OPTIONAL) if pool else (_NEEDED, _OPTIONAL)
+    for column in needed + optional:
         header = given.find(column, only=True)
-        if column in _NEEDED:
+        if column in needed:
             headers[column] = given.column(column).name
         elif header is not None:
             cells = given.frame[header]
@@ -84,19 +103,39 @@ def _known_headers(given: Table) -> dict[str, str]:
     return headers
 
 
-def _read_column(given: Table, column: str) -> pl.Series:
-    if column == "pattern":
-        return name_codes(given, column, limit=MAX_PATTERNS)
+def _read_column(given: Table, column: str, present: Collection[str]) -> pl.Series:
+    if column in ("pattern", "source"):
+        return name_codes(given, column, limit=MOST_SOURCES if column == "source" else MAX_PATTERNS)
     if column in _CLASS_COLUMNS:
-        return name_codes(given, column, missing_ok=column != "prediction", limit=MAX_CLASSES)
+        free_text = "source" in present or given.find("correct") is not None
+        return name_codes(given, column, missing_ok=True, limit=None if free_text else MAX_CLASSES)
+    if column == "declined_because":
+        return name_codes(given, column, missing_ok=True)
     if column in ("case_id", "unit"):
         return identifiers(given, column)
     if column == "step":
         return read_steps(given)
-    values = numbers(given, column)
-    if column == "cost":
-        _refuse(given, values, values < 0, "A cost cannot be negative.")
-    return values
+    if column == "confidence":
+        return _of_calls(given, column, -math.inf)
+    costs = _of_calls(given, column, 0.0) if "source" in present else numbers(given, column)
+    _refuse(given, costs, costs < 0, "A cost cannot be negative.")
+    return costs
+
+
+def _of_calls(given: Table, column: str, least: float) -> pl.Series:
+    """Read numbers that a failed call may leave out. Such a call then has the `least`."""
+    predictions = given.column("prediction")
+    failed = (predictions.fill_nan(None) if predictions.dtype.is_float() else predictions).is_null()
+    if not failed.any():
+        return numbers(given, column, least=least)
+    values = numbers(given.take((~failed).arg_true()), column, least=least)
+    known = numbers(given.take(failed.arg_true()), column, missing_ok=True, least=least)
+    return (
+        pl.repeat(least, given.height, dtype=pl.Float64, eager=True)
+        .scatter((~failed).arg_true(), values)
+        .scatter(failed.arg_true(), known.fill_null(least))
+        .alias(column)
+    )
 
 
 def _with_classes(table: pl.DataFrame, given: Table) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -147,6 +186,11 @@ def _refuse(given: Table, values: pl.Series, wrong: pl.Series, rule: str) -> Non
 
 
 def _refuse_paths_without_ids(table: pl.DataFrame, given: Table) -> None:
+    if "source" in table.columns and table["source"].n_unique() > 1:
+        raise InputError(
+            f"{given.name}: no column case_id. A pool log needs one, to tell which answers are to "
+            "the same case."
+        )
     if "step" in table.columns:
         steps = table["step"]
         _refuse(given, steps, steps != steps[0], "A log with steps needs a case_id column.")
@@ -155,16 +199,22 @@ def _refuse_paths_without_ids(table: pl.DataFrame, given: Table) -> None:
 def _warn_of_doubtful(table: pl.DataFrame, name: str) -> None:
     doubts = []
     spellings: dict[tuple[str, ...], str] = {}
-    for pattern in _names_in(table["pattern"]):
+    for pattern in _names_in(table["pattern"]) if "pattern" in table.columns else ():
         sources = tuple(sorted(source.strip() for source in pattern.split("+")))
         if (other := spellings.setdefault(sources, pattern)) != pattern:
             doubts.append(f"patterns {quoted(other)} and {quoted(pattern)} are read as different.")
             break
-    predicted = table["prediction"].unique()
+    predicted = table["prediction"].unique().drop_nulls()
+    # In a pool, another source stands in for a call that failed.
+    if "pattern" in table.columns and (failed := table["prediction"].null_count()):
+        doubts.append(
+            f"{failed:,} of {table.height:,} rows have no prediction. They count as calls that "
+            "failed, and give no answer."
+        )
     for target in ("label", "reference"):
         if target in table.columns:
             true = table[target].unique().drop_nulls()
-            if len(true) > 1 and set(true).isdisjoint(predicted):
+            if len(true) > 1 and len(predicted) and set(true).isdisjoint(predicted):
                 doubts.append(
                     f"prediction (such as {quoted(predicted.min())}) and {target} (such as "
                     f"{quoted(true.min())}) have no class in common, so every answer is wrong."

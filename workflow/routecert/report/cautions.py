@@ -1,6 +1,6 @@
 """What a reader must know before trusting the page's numbers, and what they do not promise."""
 
-from routecert.certificate.options import CONTROLS
+from routecert.certificate.methods import methods_of
 from routecert.report.findings import Findings
 from routecert.report.tallies import Rate, Tally
 from routecert.report.wording import TARGETS, counted, level, percent
@@ -70,7 +70,11 @@ def limits(findings: Findings) -> list[str]:
 
 def _why_nominal(findings: Findings) -> str:
     units = findings.facts.units if findings.facts else {}
-    if units and findings.certificate.units and findings.certificate.options.method not in CONTROLS:
+    if (
+        units
+        and findings.certificate.units
+        and findings.certificate.options.method not in methods_of("control")
+    ):
         return (
             f"The study has {counted(sum(units.values()), 'subject')} (units), with "
             f"{units['calibration']:,} for calibration and {units['test']:,} for the test. One "

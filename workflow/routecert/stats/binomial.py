@@ -62,7 +62,7 @@ def most_errors(answered: Integers, alpha: float, level: float) -> Integers:
 def running_counts(confidence: Floats, wrong: Flags) -> tuple[Floats, Integers, Integers]:
     """Return each distinct confidence, highest first, and the cases and errors at or above it."""
     ascending = np.sort(confidence)
-    first = np.flatnonzero(np.diff(ascending, prepend=-np.inf))[::-1]
+    first = np.flatnonzero(np.append(True, ascending[1:] != ascending[:-1])[: ascending.size])[::-1]
     values = ascending[first]
     return values, confidence.size - first, count_from(confidence[wrong], values)
 

@@ -25,16 +25,21 @@ _POINT, _COMMA = _written_with(".", ","), _written_with(",", ".")
 
 
 def numbers(
-    table: Table, column: str, *, missing_ok: bool = False, missing_words: Collection[str] = ()
+    table: Table,
+    column: str,
+    *,
+    missing_ok: bool = False,
+    missing_words: Collection[str] = (),
+    least: float = 0.0,
 ) -> pl.Series:
-    """Return a column as finite Float64 numbers.
+    """Return a column as Float64 numbers: finite ones, or `least` if that is minus infinity.
 
     With `missing_ok`, an empty cell, a stored NaN and each of `missing_words` give null.
     """
     cells = table.column(column)
     require_flat(table, cells)
     values, missing = _parse(table, cells, missing_words)
-    wrong = ~values.is_finite().fill_null(False)
+    wrong = ~(values.is_finite() | (values == least)).fill_null(False)
     if missing_ok:
         wrong &= ~missing
     if wrong.any():

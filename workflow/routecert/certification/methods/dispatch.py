@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from routecert.base.arrays import Flags
 from routecert.certificate.cells import CellMap, back_off
-from routecert.certificate.options import CONTROLS, FAMILIES, Options
+from routecert.certificate.contents import FORMAT_VERSION
+from routecert.certificate.methods import METHODS
+from routecert.certificate.options import Options
 from routecert.certificate.replay import single_classes
 from routecert.certificate.rule import PredictionSets, Rule
 from routecert.certificate.sample import Sample, split_generator
@@ -19,19 +22,30 @@ from routecert.stats.binomial import exact, smallest_certifiable_group
 
 
 def run_method(
-    sample: Sample, dev: Sample | None, options: Options, labelled: Sample | None = None
+    sample: Sample,
+    dev: Sample | None,
+    options: Options,
+    labelled: Sample | None = None,
+    *,
+    version: int = FORMAT_VERSION,
 ) -> Outcome:
     """Certify a sample of independent cases. `labelled` is the same cases against the label.
 
     Whatever shapes a hypothesis is taken from `dev` or carved off here, before anything is tested.
+    `version` is that of the certificate to make, which is an earlier one only to verify it.
     """
+    kind = METHODS[options.method].kind
+    if options.stopping != "certified" and not tests_whole_policies(options):
+        # No cutoff answers a failed call, so such cases have no part in any cell's risk.
+        labelled = labelled and _answerable(labelled, sample)
+        sample, dev = _answerable(sample, sample), dev and _answerable(dev, dev)
     splits = split_generator(sample.wrong, options.seed)
     design = dev
     kept = np.ones(sample.cases, bool)
     if design is None and (share := _share_to_carve(options)):
-        kept = splits.permutation(sample.cases) >= int(share * sample.cases)
+        kept = cases_to_test(sample.cases, share, splits)
         design, sample = sample.keep(~kept), sample.keep(kept)
-    cells = _cells(options, design, sample.cases)
+    cells = cells_of(options, design, sample.cases)
 
     screen = None
     if options.screen and labelled is not None:
@@ -39,22 +53,19 @@ def run_method(
         if options.method == "sets":
             screen = calibrate_sets(labelled, cells, exact(options.alpha))
         else:
-            # A screen thins the cells, so it must be in place before they are tested.
-            screens = splits.permutation(sample.cases) < sample.cases // 3
-            screen = calibrate_sets(labelled.keep(screens), cells, exact(options.alpha))
-            sample = _screened(sample.keep(~screens), cells, screen)
-            design = _screened(design, cells, screen) if design else None
+            screen, sample = screened(sample, labelled, cells, options, splits)
+            design = _passing(design, cells, screen) if design else None
 
-    if options.method == "sets":
+    if kind == "sets":
         outcome = certify_sets(sample, cells, options)
-    elif options.method in (*FAMILIES, *CONTROLS):
+    elif kind in ("family", "control"):
         outcome = certify_paper_family(sample, design, cells, options)
-    elif options.method != "auto":
+    elif kind == "halves":
         outcome = certify_by_halves(sample, cells, options, splits)
     elif design and tests_whole_policies(options):
         outcome = certify_whole_policies(sample, design, cells, options)
     else:
-        outcome = certify_by_walking(sample, design, cells, options, splits)
+        outcome = certify_by_walking(sample, design, cells, options, splits, version)
     if screen is None:
         return outcome
     return replace(outcome, rule=Rule(**(dict(outcome.rule) | {"screen": screen})))
@@ -62,9 +73,12 @@ def run_method(
 
 def tests_whole_policies(options: Options) -> bool:
     """Tell whether the default rule must test complete policies, and not cell by cell."""
-    return options.method == "auto" and (
-        options.stopping == "certified" or bool(options.class_alpha)
-    )
+    return options.method == "auto" and (options.stopping == "certified" or options.spans_cells)
+
+
+def cases_to_test(cases: int, carved: float, splits: np.random.Generator) -> Flags:
+    """Mark the cases that are left when a random share is carved off for design."""
+    return np.asarray(splits.permutation(cases) >= int(carved * cases))
 
 
 def fixed_cells(options: Options) -> CellMap:
@@ -78,15 +92,15 @@ def fixed_cells(options: Options) -> CellMap:
 
 def _share_to_carve(options: Options) -> float:
     """Return the share of the log that stands in for a dev log."""
-    if tests_whole_policies(options):
-        return 0.3
     given_grid = options.cutoffs and not options.may_continue and options.method == "grid_holm"
-    if options.method in FAMILIES and not given_grid:
-        return 0.5
+    entry = METHODS[options.method]
+    if tests_whole_policies(options) or (entry.kind == "family" and not given_grid):
+        return entry.carves
     return 0.15 if fixed_cells(options).kind == "backoff" else 0.0
 
 
-def _cells(options: Options, design: Sample | None, cases: int) -> CellMap:
+def cells_of(options: Options, design: Sample | None, cases: int) -> CellMap:
+    """Return the cells for so many tested cases. Only design cases have a say in them."""
     cells = fixed_cells(options)
     if cells.kind != "backoff" or design is None or not design.cases:
         return cells
@@ -96,6 +110,22 @@ def _cells(options: Options, design: Sample | None, cases: int) -> CellMap:
     return back_off(dict(zip(design.patterns, expected.tolist(), strict=True)), enough)
 
 
-def _screened(sample: Sample, cells: CellMap, screen: PredictionSets) -> Sample:
+def _answerable(sample: Sample, like: Sample) -> Sample:
+    return sample if like.answerable.all() else sample.keep(like.answerable)
+
+
+def screened(
+    sample: Sample, labelled: Sample, cells: CellMap, options: Options, splits: np.random.Generator
+) -> tuple[PredictionSets, Sample]:
+    """Calibrate a screen on a third of the cases, and return it with the others that pass it.
+
+    A screen thins the cells, so it must be in place before they are tested.
+    """
+    screens = splits.permutation(sample.cases) < sample.cases // 3
+    screen = calibrate_sets(labelled.keep(screens), cells, exact(options.alpha))
+    return screen, _passing(sample.keep(~screens), cells, screen)
+
+
+def _passing(sample: Sample, cells: CellMap, screen: PredictionSets) -> Sample:
     single, answer = single_classes(Rule(cells=cells), screen, sample, np.arange(sample.cases))
     return sample.keep(single & (answer == sample.prediction))

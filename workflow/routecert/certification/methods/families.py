@@ -8,7 +8,8 @@ import numpy as np
 
 from routecert.base.errors import InputError
 from routecert.certificate.cells import CellMap
-from routecert.certificate.options import CONTROLS, Options
+from routecert.certificate.methods import METHODS
+from routecert.certificate.options import Options
 from routecert.certificate.records import Cutoff
 from routecert.certificate.replay import replay
 from routecert.certificate.rule import Rule
@@ -42,7 +43,7 @@ def certify_paper_family(
         members = with_continuing(members, named)
     trials = [tests.try_member(name, rule, sample) for name, rule in members.items()]
 
-    if options.method in CONTROLS:
+    if METHODS[options.method].kind == "control":
         return _control(trials, options)
     if design is None:
         return tests.holm_by_member(trials, options)

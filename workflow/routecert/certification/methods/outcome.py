@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from routecert.certificate.cells import CellMap
+from routecert.certificate.plan import Plan
 from routecert.certificate.records import (
     AuditRecord,
     Cutoff,
@@ -20,6 +21,7 @@ class Outcome:
     """The rule to deploy and the tests behind it.
 
     `obstacle` is a sentence for when something other than a cell's own test kept it from answering.
+    `doubts` go among the certificate's notes.
     """
 
     rule: Rule
@@ -29,6 +31,8 @@ class Outcome:
     frontier: list[FrontierPoint] = field(default_factory=list)
     obstacle: str | None = None
     audits: list[AuditRecord] = field(default_factory=list)
+    plan: Plan | None = None
+    doubts: list[str] = field(default_factory=list)
 
 
 def rule_of(cells: CellMap, cutoffs: Mapping[str, float]) -> Rule:

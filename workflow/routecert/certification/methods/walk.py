@@ -23,17 +23,24 @@ from routecert.stats.multiplicity import Verdicts, relay
 # A larger cell walks a grid of design quantiles, which is as good there and much quicker.
 LARGEST_FULL_WALK = 20_000
 GRID = 400
+# Where the design cases show so few values, logs can hardly differ, and one seed is not chance.
+FEW_VALUES, ENOUGH_TO_SHOW_THEM = 3, 8
 
 
 @dataclass(frozen=True)
 class _Cell:
-    """A cell's cases to test, and what its design cases say of them."""
+    """A cell's cases to test, and what its design cases say of them.
+
+    `whole` has the confidences and the errors of all its cases, carved ones included, if its design
+    cases show few values. A cutoff must then pass on those too.
+    """
 
     name: str
     confidence: Floats
     wrong: Flags
     design: Floats
     forecast: Forecast
+    whole: tuple[Floats, Flags] | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ def certify_by_walking(
     cells: CellMap,
     options: Options,
     splits: np.random.Generator,
+    version: int,
 ) -> Outcome:
     """Certify the most lenient cutoff that each cell's walk reaches."""
     alpha, delta = options.alpha, options.delta
@@ -69,15 +77,17 @@ def certify_by_walking(
         carved = random_part(rows.size, _cases_to_carve(rows.size, design.size, floor), splits)
         design = np.concatenate([design, confidence[carved]])
         design_wrong = np.concatenate([design_wrong, wrong[carved]])
+        tied = version > 1 and carved.any() and np.unique(design).size <= FEW_VALUES
+        whole = (confidence, wrong) if tied else None
         confidence, wrong = confidence[~carved], wrong[~carved]
         outlook = forecast(design, design_wrong, confidence.size, alpha, floor, rng)
-        planned.append(_Cell(name, confidence, wrong, design, outlook))
+        planned.append(_Cell(name, confidence, wrong, design, outlook, whole))
 
     if options.scope == "pointwise":
         chains = [_chain(cell, 1.0, options) for cell in planned]
         verdicts = [relay([chain.p], [chain.weights], delta)[0] for chain in chains]
     else:
-        shares = share_among_cells([cell.forecast for cell in planned], delta)
+        shares = _shares(planned, delta)
         chains = [_chain(cell, s, options) for cell, s in zip(planned, shares, strict=True)]
         verdicts = relay([chain.p for chain in chains], [chain.weights for chain in chains], delta)
 
@@ -96,19 +106,37 @@ def _cases_to_carve(cases: int, dev_cases: int, floor: int) -> int:
     return max(wanted - dev_cases, 0)
 
 
+def _shares(cells: list[_Cell], delta: float) -> Floats:
+    """Return each cell's share of delta: by size alone if all have few values."""
+    if cells and all(cell.whole for cell in cells):
+        roots = np.sqrt([cell.confidence.size for cell in cells])
+        return np.asarray(roots / roots.sum())
+    return share_among_cells([cell.forecast for cell in cells], delta)
+
+
+def _starts(cell: _Cell, level: float) -> tuple[Floats, Floats]:
+    """Return where a cell's walks start, and their weights: equal ones if it has few values."""
+    if cell.whole and cell.design.size >= ENOUGH_TO_SHOW_THEM:
+        starts = np.append(np.unique(cell.design)[:0:-1], -np.inf)
+        return starts, np.full(starts.size, 1 / starts.size)
+    return cell.forecast.cutoffs, share_along_cutoffs(cell.forecast, level)
+
+
 def _chain(cell: _Cell, share: float, options: Options) -> _Chain:
-    starts = cell.forecast.cutoffs
+    starts, along = _starts(cell, share * options.delta)
+    samples = [(cell.confidence, cell.wrong), *filter(None, [cell.whole])]
     if cell.confidence.size > LARGEST_FULL_WALK:
         between = np.sort(cell.design)[:: max(cell.design.size // GRID, 1)]
     else:
-        between = turning_points(cell.confidence, cell.wrong)
+        between = turning_points(*samples[-1])
     cutoffs = np.unique(np.concatenate([starts, between[between < starts[0]]]))[::-1]
-    answered = count_from(cell.confidence, cutoffs)
-    wrong = count_from(cell.confidence[cell.wrong], cutoffs)
+    answered = np.array([count_from(confidence, cutoffs) for confidence, _ in samples])
+    wrong = np.array([count_from(confidence[errors], cutoffs) for confidence, errors in samples])
+    p = p_value(answered, wrong, options.alpha)
+    worse = (p.argmax(axis=0), np.arange(cutoffs.size))
     weights = np.zeros(cutoffs.size)
-    along = share_along_cutoffs(cell.forecast, share * options.delta)
     weights[np.searchsorted(-cutoffs, -starts)] = share * along
-    return _Chain(cutoffs, answered, wrong, p_value(answered, wrong, options.alpha), weights)
+    return _Chain(cutoffs, answered[worse], wrong[worse], p[worse], weights)
 
 
 def turning_points(confidence: Floats, wrong: Flags) -> Floats:

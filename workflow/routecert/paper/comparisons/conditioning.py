@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from routecert.base.arrays import Flags, Integers
-from routecert.certificate.options import CORRECTIONS
+from routecert.certificate.methods import methods_of
 from routecert.certificate.replay import replay
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
@@ -17,7 +17,7 @@ from routecert.paper.routes import TARGETS, Routes, even_masks, in_masks
 _SCOPES = {
     "pooled": POOLED,
     "pointwise": POINTWISE,
-    **{name: {"method": name, "scope": "simultaneous"} for name in CORRECTIONS},
+    **{str(name): {"method": name, "scope": "simultaneous"} for name in methods_of("halves")[1:]},
     "auto": AUTO,
 }
 _MAIN = ("pooled", "pointwise", "auto")

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from routecert.base.arrays import Flags
-from routecert.certificate.options import CONTROLS, FAMILIES
+from routecert.certificate.methods import methods_of
 from routecert.certificate.replay import replay
 from routecert.certificate.sample import Sample, random_part
 from routecert.paper.measures import POINTWISE, Row, error_rates, measure, summary
@@ -41,9 +41,9 @@ def _arms(
     yield "frozen third", "pointwise", _frozen(routes, paths, resplit)
     yield f"{FOLDS} folds", "pointwise", _folded(routes, paths, resplit)
     calibration, evaluation = resplit.halves(paths)
-    for method in (*CONTROLS, *FAMILIES, "auto"):
+    for method in (*methods_of("control"), *methods_of("family"), "auto"):
         rule = routes.certify(calibration, resplit, method=method, stopping="certified")
-        scope = "none" if method in CONTROLS else "simultaneous"
+        scope = "none" if method in methods_of("control") else "simultaneous"
         yield method, scope, measure(rule, evaluation, routes.alpha)
 
 

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from routecert.base.arrays import Reals
+from routecert.design.forecast import normal_score
 
 CAPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)
 
@@ -31,9 +32,8 @@ def answered_shares(
     errors = np.concatenate([[0], np.cumsum(error[order])])
     risk = (errors[first[:, None] + kept] - errors[first[:, None]]) / kept
     tested = kept * scale
-    angle = np.arcsin(np.sqrt(np.clip(risk + 0.5 / tested, 0, 1)))
-    margin = np.arcsin(np.sqrt(CAPS))[:, None, None] - angle
-    passes = ndtr(2 * np.sqrt(tested) * margin + ndtri(_LEVEL / tests))
+    scores = normal_score(tested, risk + 0.5 / tested, np.array(CAPS)[:, None, None])
+    passes = ndtr(scores + ndtri(_LEVEL / tests))
     answered = np.maximum.accumulate(passes[..., ::-1], axis=2)[..., ::-1]
     return np.asarray((answered * np.diff(kept, prepend=0)).sum(axis=(1, 2)) / len(patterns))
 

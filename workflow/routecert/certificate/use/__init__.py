@@ -1,0 +1,1 @@
+"""A certificate at work: on a log of new cases, and on one live case."""

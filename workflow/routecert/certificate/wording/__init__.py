@@ -1,0 +1,1 @@
+"""A certificate in words, for the terminal and the report alike."""

@@ -1,0 +1,223 @@
+"""The deployed rule and plan in words, whole and exact, since people copy them into their code."""
+
+import math
+from collections.abc import Iterator
+
+from routecert.certificate.cells import ROOT
+from routecert.certificate.plan import SCORE_DECIMALS, Judge, Line, Plan, pattern_of
+from routecert.certificate.records import Cutoff
+from routecert.certificate.rule import PredictionSets, Rule
+
+
+def exactly(number: float) -> str:
+    """Return the shortest text that reads back as this very number."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def rule_lines(rule: Rule) -> list[str]:
+    """Return what to do at each row of a route log."""
+    if not rule.answering:
+        return [f"Decline every case{', at its first row' * rule.stops_early}."]
+    lines = list(_before_anything(rule))
+    if rule.stops_early:
+        lines.append("At each row of a case's path, the first line that fits decides:")
+    else:
+        lines.append("At a case's last row, the first line that fits decides:")
+    for cutoff in _most_specific_first(rule):
+        if rule.stops_early or cutoff.cell in (None, *rule.answering):
+            place = cutoff.pattern or cutoff.cell or "any pattern"
+            lines.append(f"  {place}{_whom(cutoff, rule)}: {_action(cutoff, rule, 'confidence')}.")
+    lines.append("A case that comes to its last row unanswered is declined.")
+    if any(cutoff.cell is None for cutoff in rule.cutoffs):
+        lines.append(
+            f"Only these cells answer: {', '.join(rule.answering)}. A case that stops in another "
+            "is declined."
+        )
+    lines += _cell_lines(rule)
+    for name, sets in [("The answer is", rule.sets), ("The prediction must also be", rule.screen)]:
+        if sets:
+            lines.append(
+                f"{name} the one class in the case's set; with none or several, decline. A set "
+                "holds:"
+            )
+            lines += _set_lines(sets)
+    return lines
+
+
+def plan_lines(plan: Plan, rule: Rule) -> list[str]:
+    """Return the calls in order, each with where to answer, to give up and to go on."""
+    lines = list(_before_anything(rule, plan.fallback))
+    for number, step in enumerate(plan.steps, start=1):
+        held, last = plan.held(number), number == len(plan.steps)
+        judged = [judge.source for judge in step.judges]
+        measure = "score" if judged else "confidence"
+        taken = (
+            f" Take the answer with the highest score, of {', '.join(judged)}."
+            if len(held) > 1
+            else ""
+        )
+        lines.append(f"{number}. Call {' and '.join(step.call)}.{taken}")
+        pattern = pattern_of(held)
+        cutoffs = [
+            cutoff
+            for cutoff in _most_specific_first(rule)
+            if cutoff.cell in (None, rule.cell_of(pattern)) and cutoff.pattern in (None, pattern)
+        ]
+        for cutoff in cutoffs:
+            action = _action(cutoff, rule, measure, last)
+            whom = _whom(cutoff, rule).removeprefix(", ")
+            lines.append(f"   {_capital(f'{whom}: {action}' if whom else action)}.")
+        if step.tie:
+            lines.append(
+                f"   At exactly {exactly(step.tie.confidence)}, answer only if the first four "
+                "bytes of "
+                "the SHA-256 of the answer, big-endian, are at least "
+                f"{math.ceil(step.tie.least * 2**32)}."
+            )
+    if plan.fallback:
+        whom = "Every case that is left or given up" if plan.steps else "Every case"
+        lines.append(
+            f"{whom} gets the answer of {plan.fallback}, and is declined only if that call fails."
+        )
+    else:
+        lines.append(
+            "A case that is left is declined."
+            if plan.steps
+            else "Decline every case, and call nothing."
+        )
+    if len(plan.steps) > 1:
+        lines.append(
+            "A case with no answer to take, as when a call fails, goes on to the next step."
+        )
+    return lines
+
+
+def score_lines(plan: Plan) -> list[str]:
+    """Return how each score of a plan is worked out, or nothing if it reads confidences alone."""
+    if not plan.scales:
+        return []
+    lines = [
+        "A score estimates the log-odds that an answer is right, and is rounded to "
+        f"{SCORE_DECIMALS} decimals. "
+        "A failed call has no score and adds to none. Of equal scores, the first listed wins."
+    ]
+    for number, step in enumerate(plan.steps, start=1):
+        for judge in step.judges:
+            lines += [f"  step {number}, {judge.source}: {_line(judge.own, judge.source)}"]
+            lines += [f"    {text}" for text in _further_terms(judge)]
+    lines.append(
+        "s(source) is read off its confidence: straight between these points, and level beyond "
+        "them."
+    )
+    for source, scale in plan.scales.items():
+        points = zip(scale.confidences, scale.strengths, strict=True)
+        lines.append(
+            f"  s({source}): " + ", ".join(f"({exactly(x)}, {exactly(y)})" for x, y in points)
+        )
+    return lines
+
+
+def _further_terms(judge: Judge) -> Iterator[str]:
+    for name, line in sorted(judge.says.items()):
+        yield f"if it says {name}, add {_line(line, judge.source)}"
+    for other in sorted(judge.agrees):
+        yield (
+            f"if {other} agrees, add {_line(judge.agrees[other], other)}; if it differs, add "
+            f"{_line(judge.differs[other], other)}"
+        )
+
+
+def _line(line: Line, source: str) -> str:
+    offset, slope = line
+    return f"{exactly(offset)} {'-' if slope < 0 else '+'} {exactly(abs(slope))} s({source})"
+
+
+def _before_anything(rule: Rule, fallback: str | None = None) -> Iterator[str]:
+    for column, values in sorted(rule.groups.items()):
+        if values:
+            yield (
+                f"{'Give up' if fallback else 'Decline'} at once unless {column} is one of: "
+                f"{', '.join(values)}."
+            )
+    if rule.withheld:
+        yield f"Never answer {' or '.join(rule.withheld)}, whatever the lines below say."
+
+
+def _most_specific_first(rule: Rule) -> list[Cutoff]:
+    def generality(cutoff: Cutoff) -> tuple[object, ...]:
+        held = (cutoff.pattern or cutoff.cell or "").count("+")
+        place = (cutoff.cell is None, cutoff.pattern is None and rule.cells.kind != "exact", held)
+        return (
+            *place,
+            cutoff.cell or "",
+            cutoff.pattern or "",
+            cutoff.group is None,
+            cutoff.group or (),
+            cutoff.prediction is None,
+        )
+
+    return sorted(rule.cutoffs, key=generality)
+
+
+def _whom(cutoff: Cutoff, rule: Rule) -> str:
+    groups = zip(sorted(rule.groups), cutoff.group or (), strict=False)
+    conditions = [f"{column} is {value}" for column, value in groups]
+    if cutoff.prediction is not None:
+        conditions.append(f"the answer is {cutoff.prediction}")
+    elif any(
+        c.prediction is not None
+        and (c.cell, c.pattern, c.group) == (cutoff.cell, cutoff.pattern, cutoff.group)
+        for c in rule.cutoffs
+    ):
+        conditions.append("it is any other answer")
+    return f", if {' and '.join(conditions)}" if conditions else ""
+
+
+def _action(cutoff: Cutoff, rule: Rule, measure: str, last: bool = False) -> str:
+    answer, decline = cutoff.answer_from, cutoff.decline_below
+    verb = "answer" if cutoff.cell in (None, *rule.answering) else "stop and decline"
+    if answer == -math.inf:
+        return f"{verb} at any {measure}"
+    parts = [f"{verb} from {measure} {exactly(answer)}"] if answer < math.inf else []
+    if last or not rule.stops_early:
+        return parts[0] if parts else "do not answer"
+    if decline >= answer:
+        return "; ".join([*parts, "else give up" if parts else "give up"])
+    if decline > -math.inf:
+        parts.append(
+            f"give up below {exactly(decline) if parts else f'{measure} {exactly(decline)}'}"
+        )
+    return "; ".join([*parts, "else go on" if parts else "go on"])
+
+
+def _cell_lines(rule: Rule) -> Iterator[str]:
+    cells = rule.cells
+    if listed := [
+        f"{pattern} is in {cell}" for pattern, cell in cells.listed.items() if pattern != cell
+    ]:
+        yield f"Cells: {'; '.join(listed)}."
+    if cells.kind == "backoff":
+        counts = ", ".join(map(str, cells.counts)) or "none"
+        yield (
+            f"The patterns with a cell of their own are: {', '.join(cells.listed) or 'none'}. Any "
+            "other goes by its "
+            f'number of sources if that is one of: {counts}. The rest are "{ROOT}".'
+        )
+
+
+def _set_lines(sets: PredictionSets) -> Iterator[str]:
+    for bar in sets.thresholds:
+        place = f"{bar.cell}, pattern {bar.pattern}" if bar.pattern else bar.cell
+        least = (
+            "any probability"
+            if bar.probability_from == -math.inf
+            else f"a probability of {exactly(bar.probability_from)} or more"
+        )
+        yield (
+            f"  {place}: {f'the class {bar.candidate}' if bar.candidate else 'each class'} with "
+            f"{least}."
+        )
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

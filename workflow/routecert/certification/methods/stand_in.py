@@ -1,0 +1,61 @@
+"""One source standing in for a fallback whose answers are the target, under a pooled cap.
+
+The cases that the fallback takes are answered and right. So the risk over all answers only grows as
+the one cutoff falls, and a single walk from the top, at the full delta, needs no design cases.
+"""
+
+import math
+
+import numpy as np
+
+from routecert.certificate.caps import Cap
+from routecert.certificate.cells import POOL, CellMap
+from routecert.certificate.options import Options
+from routecert.certificate.plan import Plan, Step, Tie, tie_draws
+from routecert.certificate.pool import Pool
+from routecert.certificate.records import Cutoff, Hypothesis
+from routecert.certificate.replay import replay
+from routecert.certificate.rule import Rule
+from routecert.certification.methods.outcome import Outcome, declining
+from routecert.certification.methods.whole_policies import try_cap
+from routecert.stats.binomial import p_value, smallest_certifiable_group
+
+
+def certify_stand_in(pool: Pool, empty: Plan, source: str, options: Options) -> Outcome:
+    """Walk down the source's confidences, and within a tie down `tie_draw`, until a test fails."""
+    blank = Rule(cells=CellMap(kind="pooled"), stops_early=True)
+    rows = empty.model_copy(update={"steps": (Step(call=(source,)),)}).paths(pool)
+    assert rows.assured is not None
+    if p_value(rows.assured.sum(), 0, options.alpha) > options.delta:
+        floor = smallest_certifiable_group(options.alpha, options.delta)
+        return Outcome(
+            declining(blank), obstacle=f"It takes {floor:,} cases for {source} to stand in."
+        )
+
+    draws = tie_draws(pool.classes, rows.prediction)
+    order = np.flatnonzero(~rows.failed)
+    order = order[np.lexsort((draws[order], rows.confidence[order]))[::-1]]
+    confidence, draw = rows.confidence[order], draws[order]
+    answered = rows.assured.sum() + np.cumsum(~rows.assured[order])
+    fails = p_value(answered, np.cumsum(rows.wrong[order]), options.alpha) > options.delta
+    cutoff, tie = -math.inf, None
+    if fails.any():
+        # Each case only adds to the p-value, so every rule that stops short of this one has passed.
+        at = fails.argmax()
+        cutoff = float(confidence[at])
+        if cutoff > -math.inf and ((confidence == cutoff) & (draw > draw[at])).any():
+            tie = Tie(confidence=cutoff, least=draw[at] + 2.0**-32)
+        else:
+            cutoff = math.nextafter(cutoff, math.inf)
+
+    plan = empty.model_copy(update={"steps": (Step(call=(source,), tie=tie),)})
+    rule = Rule(
+        cells=blank.cells,
+        stops_early=True,
+        cutoffs=(Cutoff(cell=POOL, answer_from=cutoff),),
+        answering=(POOL,),
+    )
+    rows = plan.paths(pool)
+    test: Hypothesis = try_cap(Cap(cell=POOL, alpha=options.alpha), rule, rows, replay(rule, rows))
+    verdict = {"cutoff": cutoff, "level": options.delta, "passed": test.p_value <= options.delta}
+    return Outcome(rule, [test.model_copy(update=verdict)], plan=plan)

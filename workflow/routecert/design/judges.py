@@ -1,0 +1,79 @@
+"""Fitting the scores by which a plan judges answers: each source's scale, and who agrees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from routecert.base.arrays import Floats
+from routecert.certificate.plan import Judge, Line, Scale
+from routecert.certificate.pool import Pool
+from routecert.design.smoothing import curve_basis, fit_logistic, frequent, places
+
+DECIMALS = 3
+_KNOTS = np.concatenate([[0], special.ndtr(np.linspace(-1.9, 1.9, 9)), [1]])
+# The prior spread of the offset and of the slope of each kind of line.
+_OWN, _SAYS, _OTHER = (3.0, 0.4), (0.5, 0.25), (1.5, 0.6)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A judge, the chance of an error that it gives each design case, and its log-evidence."""
+
+    judge: Judge
+    chance: Floats
+    evidence: float
+
+
+def fit_scale(pool: Pool, source: str) -> Scale:
+    """Return a smooth curve from a source's confidence to its log-odds of being right, centred."""
+    at = pool.sources.index(source)
+    answered = ~pool.failed[at]
+    confidence, right = pool.confidence[at, answered], ~pool.wrong[at, answered]
+    finite = confidence[np.isfinite(confidence)]
+    if not finite.size:
+        return Scale(confidences=(0.0,), strengths=(0.0,))
+    knots = np.unique(np.quantile(finite, _KNOTS, method="nearest"))
+    at_knots = curve_basis(np.clip(places(knots, confidence), -2.6, 2.6), confidence.size)
+    basis = np.column_stack([np.interp(confidence, knots, column) for column in at_knots.T])
+    fit = fit_logistic(basis, right)
+    strengths = np.round(at_knots @ fit.weights - fit.log_odds.mean(), DECIMALS)
+    return Scale(confidences=knots.tolist(), strengths=strengths.tolist())
+
+
+def fit_judge(pool: Pool, source: str, strengths: dict[str, Floats], by_answer: bool) -> Fitted:
+    """Fit the log-odds that a source is right, given the strengths of all the sources held."""
+    at = pool.sources.index(source)
+    answer, own, answered = pool.prediction[at], strengths[source], ~pool.failed[at]
+    said = frequent(answer[answered]).tolist() if by_answer else []
+    others = sorted(strengths.keys() - {source})
+    lines = [(answered, own, _OWN), *((answer == code, own, _SAYS) for code in said)]
+    for other in others:
+        theirs = pool.sources.index(other)
+        agrees, spoke = pool.prediction[theirs] == answer, ~pool.failed[theirs]
+        lines += [(spoke & side, strengths[other], _OTHER) for side in (agrees, ~agrees)]
+    spreads = np.array([spread for _, _, prior in lines for spread in prior])
+    terms = [term for applies, strength, _ in lines for term in (applies, applies * strength)]
+    features = np.array(terms).T[answered] * spreads
+    right = ~pool.wrong[at, answered]
+    base = special.logit((right.sum() + 1) / (right.size + 2))
+    fit = fit_logistic(features, right, base + own[answered])
+
+    weights = (fit.weights * spreads).reshape(-1, 2)
+    weights[0] += (base, 1)
+    found: list[Line] = [(a, b) for a, b in weights.round(DECIMALS).tolist()]
+    backing = found[1 + len(said) :]
+    judge = Judge(
+        source=source,
+        own=found[0],
+        says={pool.classes[code]: line for code, line in zip(said, found[1:], strict=False)},
+        agrees=dict(zip(others, backing[0::2], strict=True)),
+        differs=dict(zip(others, backing[1::2], strict=True)),
+    )
+    # What the weights are unsure of draws a chance towards a half.
+    doubt = ((features @ np.linalg.inv(fit.precision)) * features).sum(axis=1)
+    chance = np.ones(pool.cases)
+    chance[answered] = special.expit(-fit.log_odds / np.sqrt(1 + np.pi * doubt / 8))
+    misfit = np.logaddexp(0, np.where(right, -fit.log_odds, fit.log_odds)).sum()
+    spent = fit.weights @ fit.weights + np.linalg.slogdet(fit.precision)[1]
+    return Fitted(judge, chance, float(-misfit - spent / 2))

@@ -1,0 +1,120 @@
+"""Dividing design rows among gates: the groups of rows that share a pair of cutoffs.
+
+A gate is a cell, split by pattern, then by group, then by answer, where the rows are enough.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from routecert.base.arrays import Flags, Integers
+from routecert.certificate.cells import CellMap
+from routecert.certificate.rule import Rule
+from routecert.certificate.sample import Sample
+from routecert.design.brief import Brief
+from routecert.design.smoothing import FEWEST_ROWS
+from routecert.stats.binomial import smallest_certifiable_group
+
+MOST_CELLS = 32
+MOST_GROUPS = 32
+# An answer that no cap names gets cutoffs of its own only with so many rows.
+ROWS_TO_SPLIT = 250
+
+
+class Key(NamedTuple):
+    """The rows of a gate, as a `Cutoff` names them. None stands for the rest."""
+
+    cell: str
+    pattern: str | None
+    group: tuple[str, ...] | None
+    prediction: str | None
+
+
+def blank_rule(design: Sample, cells: CellMap, stops_early: bool, brief: Brief) -> Rule:
+    """Return a rule with no cutoffs, open to the groups that are large enough to be tested."""
+    groups = {}
+    if design.groups:
+        sizes = np.bincount(design.groups.code[design.last], minlength=len(design.groups.values))
+        for at, column in enumerate(design.groups.columns):
+            counts: Counter[str] = Counter()
+            for values, size in zip(design.groups.values, sizes.tolist(), strict=True):
+                if (value := values[at]) is not None:
+                    counts[value] += size
+            fewest = _fewest_cases(design, (brief.options.group_alpha or {})[column], brief)
+            large = (value for value, size in counts.most_common(MOST_GROUPS) if size >= fewest)
+            groups[column] = tuple(sorted(large))
+    return Rule(cells=cells, stops_early=stops_early, groups=groups)
+
+
+def outside_groups(design: Sample, blank: Rule) -> Flags:
+    """Mark the rows of cases whose group is not answered."""
+    if design.groups is None:
+        return np.zeros(design.last.size, bool)
+    inside = np.array([*map(blank.answers_group, design.groups.values)])
+    return np.asarray(~inside[design.groups.code])
+
+
+def partition(design: Sample, blank: Rule, brief: Brief, by_answer: bool) -> dict[Key, Integers]:
+    """Return the rows of each gate. Only the largest cells get gates, and so any answers."""
+    usable = design.answerable & ~outside_groups(design, blank)
+    cells = {name: rows[usable[rows]] for name, rows in design.rows_by_cell(blank.cells).items()}
+    fewest = max(_fewest_cases(design, brief.options.alpha, brief), 1)
+    if design.assured is not None and blank.cells.kind == "pooled":
+        fewest = 1
+    largest = sorted(cells, key=lambda name: -cells[name].size)[:MOST_CELLS]
+    named = [*(brief.options.class_alpha or ()), *(brief.options.answer_alpha or ())]
+    return {
+        Key(cell, pattern, group, prediction): rows
+        for cell in sorted(largest)
+        if cells[cell].size >= fewest
+        for pattern, held in _by_pattern(design, cell, cells[cell])
+        for group, alike in _by_group(design, held)
+        for prediction, rows in _by_answer(design, alike, named, by_answer)
+        if rows.size
+    }
+
+
+def _fewest_cases(design: Sample, alpha: float, brief: Brief) -> float:
+    return smallest_certifiable_group(alpha, brief.options.delta) * design.cases / brief.tested
+
+
+def _by_pattern(design: Sample, cell: str, rows: Integers) -> Iterator[tuple[str | None, Integers]]:
+    """Confidences need not share a scale, so each pattern of a coarse cell has its own gates."""
+    pattern = design.pattern[rows]
+    sizes = np.bincount(pattern)
+    own = [
+        code
+        for code in np.argsort(-sizes, kind="stable")[:MOST_CELLS]
+        if sizes[code] >= FEWEST_ROWS and design.patterns[code] != cell
+    ]
+    for code in sorted(own):
+        yield design.patterns[code], rows[pattern == code]
+    yield None, rows[~np.isin(pattern, own)]
+
+
+def _by_group(design: Sample, rows: Integers) -> Iterator[tuple[tuple[str, ...] | None, Integers]]:
+    if design.groups is None:
+        yield None, rows
+        return
+    group = design.groups.code[rows]
+    for code in np.unique(group):
+        yield tuple(map(str, design.groups.values[code])), rows[group == code]
+
+
+def _by_answer(
+    design: Sample, rows: Integers, named: list[str], by_answer: bool
+) -> Iterator[tuple[str | None, Integers]]:
+    own = {design.code_of(name) for name in named}
+    prediction = design.prediction[rows]
+    if by_answer:
+        codes, sizes = np.unique(prediction, return_counts=True)
+        # Among many classes, only one that takes a good part of the rows is worth its own cutoffs.
+        enough = ROWS_TO_SPLIT if codes.size <= 3 else max(ROWS_TO_SPLIT, rows.size // 4)
+        own |= set(codes[sizes >= enough].tolist())
+        if not named and sizes[sizes < enough].sum() < FEWEST_ROWS and sizes.size:
+            own.discard(codes[sizes.argmax()])
+    for code in sorted(code for code in own if code >= 0):
+        yield design.classes[code], rows[prediction == code]
+    yield None, rows[~np.isin(prediction, list(own))]

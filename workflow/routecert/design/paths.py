@@ -1,0 +1,135 @@
+"""Designing whole policies along given paths: where to answer, where to go on, where to give up."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from routecert.base.arrays import Flags, Integers
+from routecert.certificate.cells import CellMap
+from routecert.certificate.options import Options
+from routecert.certificate.rule import Rule
+from routecert.certificate.sample import Sample
+from routecert.design.brief import Brief
+from routecert.design.gates import DECLINE, Gates
+from routecert.design.partition import blank_rule
+from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose
+from routecert.design.search import AMONG_OTHERS, Attitude, Search
+from routecert.design.sequence import build_sequence
+from routecert.design.smoothing import error_chances
+
+MOST_DESIGN_ROWS = 24_000
+FINALISTS = 3
+MOST_STOPS_ALONE = 6
+# Limits on the cost, from the cost of the first rows (0) to that of the last (1).
+_FRONTIER = (0.03, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1.2)
+
+
+def design_paths(design: Sample, cells: CellMap, options: Options, tested: int) -> Proposal:
+    """Return what `tested` new cases should test. Rows are whole paths, or each case's last."""
+    cost = design.step if design.cost is None else design.cost
+    full, sunk = (float(cost[rows].mean()) for rows in (design.last, design.step == 0))
+    early = options.stopping == "certified"
+    # Where stops are as logged, nothing is saved by declining, so the aim is the most answers.
+    aim = options if early else options.model_copy(update={"decline_cost": None})
+    brief = Brief.of(aim, tested, design.cases, full, sunk)
+    search = _search_on(design, cells, brief)
+    if not search.gates.keys:
+        return Proposal(brief, [])
+    stops = _stops(search.gates)
+    peaks = _peaks(search, stops)
+    built = (build_sequence(search, settings, shut) for settings, shut in peaks[:FINALISTS])
+    best = max(filter(None, built), key=lambda sequence: sequence.saving, default=None)
+    if best is None:
+        return Proposal(brief, [])
+    used = _stops_used(search, stops, best.settings[best.weights.argmax()])
+    simpler = [
+        peak
+        for peak in peaks
+        if len(_stops_used(search, stops, peak[0])) == 1
+        and _stops_used(search, stops, peak[0]) != used
+    ]
+    if len(used) > 2:
+        simpler[:0] = [peak for peak in peaks if _stops_used(search, stops, peak[0]) == used[:-1]][
+            :1
+        ]
+    reserves = (build_sequence(search, *peak, share=RESERVE) for peak in simpler[:MOST_RESERVES])
+    return propose(brief, [(sequence, None) for sequence in (best, *filter(None, reserves))])
+
+
+def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rule]:
+    """Yield the policy that would answer the most within each of some limits on the cost."""
+    aim = brief.options.model_copy(update={"decline_cost": None, "max_cost": 0.0})
+    cost = design.step if design.cost is None else design.cost
+    search = _search_on(
+        design, cells, Brief.of(aim, brief.tested, brief.designing, float(cost.max()))
+    )
+    gates = search.gates
+    if not gates.keys:
+        return
+    settings, shut = gates.answering_below(aim.alpha), np.zeros(len(gates.keys), bool)
+    for share in _FRONTIER:
+        limit = gates.least_cost + share * (gates.full_cost - gates.least_cost)
+        search.brief = replace(search.brief, options=aim.model_copy(update={"max_cost": limit}))
+        starts = (settings, gates.answering_below(aim.alpha))
+        found = (search.improve(start, Attitude(boldness=1), shut) for start in starts)
+        settings = max(found, key=lambda peak: peak[1])[0]
+        yield gates.rule(gates.tidied(settings))
+
+
+def _search_on(design: Sample, cells: CellMap, brief: Brief) -> Search:
+    rng = np.random.default_rng(brief.options.seed)
+    most = max(MOST_DESIGN_ROWS // (int(design.step.max()) + 1), 2000)
+    if design.cases > 4 * most:
+        design, _ = design.carve(4 * most, rng)
+    chance = error_chances(design)
+    if design.cases > most:
+        rows = (rng.permutation(design.cases) < most)[design.case]
+        design, chance = design.take(rows), chance[rows]
+    blank = blank_rule(design, cells, brief.options.stopping == "certified", brief)
+    return Search(Gates(design, chance, blank, brief), rng)
+
+
+def _stops(gates: Gates) -> list[Flags]:
+    """Return the gates of each pattern, in the order that paths meet them."""
+    names = [(key.cell, key.pattern) for key in gates.keys]
+    ordered = dict.fromkeys(names[gate] for gate in np.argsort(gates.depth, kind="stable"))
+    return [np.array([name == stop for name in names]) for stop in ordered]
+
+
+def _stops_used(search: Search, stops: list[Flags], settings: Integers) -> tuple[int, ...]:
+    answering = search.gates.answering(settings)
+    return tuple(number for number, stop in enumerate(stops) if answering[stop].any())
+
+
+def _peaks(search: Search, stops: list[Flags]) -> list[tuple[Integers, Flags]]:
+    """Return the best settings for each set of stops that answer, with the gates held shut."""
+    gates, alpha = search.gates, search.brief.options.alpha
+    wary, bold = gates.answering_below(alpha), gates.answering_below(2.5 * alpha)
+    impatient = bold.copy()
+    impatient[DECLINE] = np.minimum(bold[0], gates.top // 3)
+    found: dict[tuple[int, ...], tuple[float, Integers, Flags]] = {}
+    for chosen in _choices(len(stops), gates.blank.stops_early):
+        shut = ~np.any([stops[number] for number in chosen], axis=0)
+        starts = [wary, bold, impatient] if len(chosen) == len(stops) else [bold, impatient]
+        for start in starts[: None if gates.blank.stops_early else 2]:
+            settings, score = search.pruned(start, AMONG_OTHERS, shut)
+            used = _stops_used(search, stops, settings)
+            if used and score > found.get(used, (-np.inf,))[0]:
+                idle = ~np.any([stops[number] for number in used], axis=0)
+                found[used] = (score, settings, idle)
+    return [peak[1:] for peak in sorted(found.values(), key=lambda peak: -peak[0])]
+
+
+def _choices(stops: int, stops_early: bool) -> list[tuple[int, ...]]:
+    """Return sets of stops to search from: all of them, their runs from either end, each alone."""
+    every = tuple(range(stops))
+    choices = [every, *((stop,) for stop in every[:MOST_STOPS_ALONE]), every[-1:]]
+    if stops_early and stops <= 4:
+        choices += [
+            part for size in range(2, stops) for part in itertools.combinations(every, size)
+        ]
+    elif stops_early:
+        choices += [part for cut in (1, 2, 3) for part in (every[cut:], every[:-cut])]
+    return list(dict.fromkeys(choices))

@@ -1,0 +1,124 @@
+"""Designing plans over a pool: the pool as evidence for the search over routes."""
+
+from functools import cache
+
+import numpy as np
+
+from routecert.certificate.cells import CellMap
+from routecert.certificate.options import Options
+from routecert.certificate.plan import Judge, Plan, Step
+from routecert.certificate.pool import Pool
+from routecert.design.brief import Brief
+from routecert.design.judges import fit_judge, fit_scale
+from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose
+from routecert.design.routes import FINALISTS, Answers, Held, Route, RouteSearch
+from routecert.design.smoothing import hedged
+
+MOST_DESIGN_CASES = 8000
+MOST_SOURCES_COMBINED = 10
+MOST_HELD = 5
+MOST_JUDGES = 3
+# The log-evidence for which a lone source's own confidence gives way to a fitted score.
+WORTH_A_JUDGE = 2.0
+
+
+class PoolEvidence:
+    """What the design cases of a pool say of any set of its sources."""
+
+    def __init__(self, pool: Pool, empty: Plan) -> None:
+        """`empty` has no steps, and names the fallback."""
+        self.pool, self.empty = pool, empty
+        target = empty.fallback if empty.fallback_is_target else None
+        usable = [
+            s
+            for s, failed in zip(pool.sources, pool.failed, strict=True)
+            if s != target and not failed.all()
+        ]
+        self.library = [frozenset([source]) for source in usable]
+        self.scales = {source: fit_scale(pool, source) for source in usable}
+        self._cost = dict(zip(pool.sources, pool.cost.mean(axis=1).tolist(), strict=True))
+        self._error = dict(zip(pool.sources, pool.wrong.mean(axis=1).tolist(), strict=True))
+        self.sources = sorted(usable, key=lambda s: (self._rivals(s, usable), s))[
+            :MOST_SOURCES_COMBINED
+        ]
+        self._strengths = {
+            s: self.scales[s].strength(pool.confidence[pool.sources.index(s)]) for s in usable
+        }
+        self._fitted = cache(self._fit)
+
+    def offers(self, held: Held) -> bool:
+        return len(held) == 1 or (len(held) <= MOST_HELD and held <= set(self.sources))
+
+    def answers(self, held: Held) -> Answers:
+        return self._fitted(held)[1]
+
+    def error(self, source: str) -> float:
+        """Return the share of design cases on which a source gives no right answer."""
+        return float(self._error[source])
+
+    def plan(self, route: Route) -> Plan:
+        """Return the plan that follows a route. Within a step, the cheaper source comes first."""
+        steps = tuple(
+            Step(call=self._by_cost(held - before), judges=self._fitted(held)[0])
+            for before, held in zip((frozenset(), *route), route, strict=False)
+        )
+        scaled = sorted(route[-1]) if steps[-1].judges else []
+        return self.empty.model_copy(
+            update={"steps": steps, "scales": {s: self.scales[s] for s in scaled}}
+        )
+
+    def _by_cost(self, sources: Held) -> tuple[str, ...]:
+        return tuple(sorted(sources, key=lambda source: (self._cost[source], source)))
+
+    def _rivals(self, source: str, among: list[str]) -> int:
+        """Count the sources that are cheaper and err less."""
+        return sum(
+            self._cost[s] < self._cost[source] and self._error[s] < self._error[source]
+            for s in among
+        )
+
+    def _fit(self, held: Held) -> tuple[tuple[Judge, ...], Answers]:
+        pool, strengths = self.pool, {source: self._strengths[source] for source in held}
+        best = sorted(held, key=lambda source: (self._error[source], source))[:MOST_JUDGES]
+        fits = [fit_judge(pool, source, strengths, by_answer=True) for source in best]
+        judges = tuple(fit.judge for fit in fits)
+        if len(held) == 1:
+            plain = fit_judge(pool, best[0], strengths, by_answer=False)
+            if fits[0].evidence < plain.evidence + WORTH_A_JUDGE:
+                fits, judges = [plain], ()
+        step = Step(call=self._by_cost(held), judges=judges)
+        rows = self.empty.model_copy(update={"steps": (step,), "scales": self.scales}).after(
+            pool, 1
+        )
+        chance = np.ones(pool.cases)
+        for source, fit in zip(best, fits, strict=True):
+            chance = np.where(rows.source == pool.sources.index(source), fit.chance, chance)
+        return judges, Answers(rows, hedged(chance, rows.wrong))
+
+
+def pool_brief(pool: Pool, empty: Plan, options: Options, tested: int) -> Brief:
+    """Return the brief for plans over this pool."""
+    costs = pool.cost.sum(axis=1) / max(pool.cases, 1)
+    if empty.fallback is None:
+        return Brief.of(options, tested, pool.cases, float(costs.sum()))
+    cost = float(costs[pool.sources.index(empty.fallback)])
+    return Brief.with_fallback(options, tested, pool.cases, cost, empty.fallback_is_target)
+
+
+def design_pool(pool: Pool, empty: Plan, cells: CellMap, options: Options, tested: int) -> Proposal:
+    """Return the plans for `tested` new cases to test: the best, and simpler ones in reserve."""
+    if pool.cases > MOST_DESIGN_CASES:
+        pool = pool.keep(
+            np.random.default_rng(options.seed).permutation(pool.cases) < MOST_DESIGN_CASES
+        )
+    evidence, brief = PoolEvidence(pool, empty), pool_brief(pool, empty, options, tested)
+    search = RouteSearch(evidence, cells, brief)
+    ranked = search.ranked()
+    lone = [route for route in ranked if len(route[-1]) == 1]
+    best = search.finalists(list(dict.fromkeys(ranked[:FINALISTS] + lone[:1])))[:1]
+    # The best lone source may be the very one whose design cases misled, so keep the surest too.
+    surest = sorted(lone, key=lambda route: evidence.error(*route[-1]))
+    simpler = dict.fromkeys([*lone[:1], *surest[:1], *lone[1:]])
+    spare = [route for route in simpler if route not in dict(best)][:MOST_RESERVES]
+    found = best + search.finalists(spare, RESERVE)
+    return propose(brief, [(sequence, evidence.plan(route)) for route, sequence in found])

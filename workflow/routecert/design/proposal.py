@@ -1,0 +1,53 @@
+"""What the designer hands over to be tested: sequences of whole policies, with their weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from routecert.base.arrays import Floats
+from routecert.certificate.plan import Plan
+from routecert.certificate.rule import Rule
+from routecert.design.brief import Brief
+from routecert.design.sequence import PolicySequence
+
+# The share of delta for each simpler sequence that is kept in reserve.
+RESERVE = 0.025
+MOST_RESERVES = 3
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Rules to test in order, and the share of delta that starts at each. A pool's have a plan."""
+
+    rules: Sequence[Rule]
+    weights: Floats
+    plan: Plan | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The chains to test, the most promising first, and the forecast for that one.
+
+    Attributes:
+        chance: That some policy of it passes.
+        price, cost: The price of a case, failures included, and the mean cost if one passes.
+    """
+
+    brief: Brief
+    chains: Sequence[Chain]
+    chance: float = 0.0
+    price: float | None = None
+    cost: float | None = None
+
+
+def propose(brief: Brief, sequences: Sequence[tuple[PolicySequence, Plan | None]]) -> Proposal:
+    """Give nearly all of delta to the first sequence, and a little to each of the others."""
+    if not sequences:
+        return Proposal(brief, [])
+    reserves = len(sequences[1 : MOST_RESERVES + 1])
+    shares = [1 - RESERVE * reserves, *[RESERVE] * reserves]
+    chains = [
+        Chain(sequence.rules, share * sequence.weights, plan)
+        for (sequence, plan), share in zip(sequences, shares, strict=False)
+    ]
+    first = sequences[0][0]
+    return Proposal(brief, chains, first.chance, brief.idle * (1 - first.saving), first.cost)

@@ -1,0 +1,191 @@
+"""Choosing what to buy and in which order, blind to where the answers come from."""
+
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from routecert.base.arrays import Flags, Floats, Integers
+from routecert.certificate.cells import CellMap
+from routecert.certificate.sample import Sample, stack_paths
+from routecert.design.brief import Brief
+from routecert.design.gates import Gates
+from routecert.design.partition import blank_rule
+from routecert.design.search import AMONG_OTHERS, Search
+from routecert.design.sequence import PolicySequence, build_sequence
+from routecert.design.smoothing import error_chances
+
+Held = frozenset[str]
+# The sources held at each stop. Each set holds the one before it.
+Route = tuple[Held, ...]
+
+MOST_STOPS = 3
+MOST_TRIALS = 240
+FINALISTS = 5
+CASES_IN_A_TRIAL, RANKS_IN_A_TRIAL = 1500, 48
+CASES_IN_A_FINAL = 8000
+# What each further stop or source must add to the score, so that noise does not choose it.
+SIMPLICITY = 0.001
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A row for each design case, had it bought some set of sources.
+
+    `chance` is each row's chance of an error given all that is held. If it is None, it is fitted
+    along each route from the confidences.
+    """
+
+    rows: Sample
+    chance: Floats | None = None
+
+
+class Evidence(Protocol):
+    """Whatever can say how the design cases would be answered: a pool log, or held-out models."""
+
+    @property
+    def sources(self) -> Sequence[str]:
+        """The sources worth adding to a route one at a time."""
+
+    @property
+    def library(self) -> Collection[Held]:
+        """The sets worth trying as a stop, whatever the route."""
+
+    def offers(self, held: Held) -> bool:
+        """Tell whether `answers` knows this set."""
+
+    def answers(self, held: Held) -> Answers:
+        """Return the design cases' answers, in one order and with one list of classes."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The best cutoffs that a search found along some paths, and their score."""
+
+    search: Search
+    settings: Integers
+    score: float
+
+    def sequence(self, share: float = 1.0) -> PolicySequence | None:
+        """Return the policies to test along these paths, with this share of delta."""
+        shut = np.zeros(self.settings.shape[1], bool)
+        return build_sequence(self.search, self.settings, shut, share)
+
+
+def judge_paths(
+    steps: Sequence[Answers],
+    cells: CellMap,
+    brief: Brief,
+    *,
+    reached: Flags | None = None,
+    final: bool = False,
+) -> Judgement | None:
+    """Score paths through these steps, quickly or for the final. None if nothing can be answered.
+
+    `reached`, as (step, case), marks the steps that each case takes, where paths branch.
+    """
+    rng = np.random.default_rng(brief.options.seed)
+    paths = stack_paths([step.rows for step in steps], reached)
+    if steps[0].chance is None:
+        chance = error_chances(paths)
+    else:
+        chance = np.array([step.chance for step in steps]).T.ravel()
+    most = CASES_IN_A_FINAL if final else CASES_IN_A_TRIAL
+    if paths.cases > most:
+        rows = (rng.permutation(paths.cases) < most)[paths.case]
+        paths, chance = paths.take(rows), chance[rows]
+    blank = blank_rule(paths, cells, True, brief)
+    ranks = 128 if final else RANKS_IN_A_TRIAL
+    gates = Gates(paths, chance, blank, brief, ranks=ranks, by_answer=False)
+    if not gates.keys:
+        return None
+    search, alpha = Search(gates, rng), brief.options.alpha
+    shut = np.zeros(len(gates.keys), bool)
+    start = gates.answering_below(2.5 * alpha)
+    early = gates.depth < gates.depth.max()
+    wary = np.where(early, gates.answering_below(alpha), start)
+    if final:
+        found = [search.pruned(each, AMONG_OTHERS, shut) for each in (start, wary)]
+        return Judgement(search, *max(found, key=lambda peak: peak[1]))
+    improve = search.pruned if brief.options.spans_cells else search.improve
+    return Judgement(search, *improve(wary, AMONG_OTHERS, shut))
+
+
+class RouteSearch:
+    """Local search over routes. Each is scored with the best cutoffs that it allows."""
+
+    def __init__(self, evidence: Evidence, cells: CellMap, brief: Brief) -> None:
+        self.evidence, self.cells, self.brief = evidence, cells, brief
+        self.scores: dict[Route, float] = {}
+
+    def ranked(self) -> list[Route]:
+        """Search from each set of the library, and return the routes tried, the best first."""
+        for held in self.evidence.library:
+            self._try((held,))
+        expanded: set[Route] = set()
+        while len(self.scores) < MOST_TRIALS + len(self.evidence.library):
+            waiting = [route for route in self._best()[:2] if route not in expanded]
+            if not waiting:
+                break
+            expanded.add(waiting[0])
+            for route in self._neighbours(waiting[0]):
+                self._try(route)
+        return self._best()
+
+    def finalists(
+        self, routes: Sequence[Route], share: float = 1.0
+    ) -> list[tuple[Route, PolicySequence]]:
+        """Return the sequences along these routes, by the price that each can expect."""
+        found = []
+        for route in routes:
+            judged = self._judge(route, final=True)
+            if sequence := judged and judged.sequence(share):
+                found.append((route, sequence))
+        return sorted(found, key=lambda pair: _complexity(pair[0]) - pair[1].saving)
+
+    def _best(self) -> list[Route]:
+        fair = (route for route, score in self.scores.items() if score > -np.inf)
+        return sorted(fair, key=lambda route: -self.scores[route])
+
+    def _judge(self, route: Route, final: bool) -> Judgement | None:
+        steps = [self.evidence.answers(held) for held in route]
+        return judge_paths(steps, self.cells, self.brief, final=final)
+
+    def _try(self, route: Route) -> None:
+        if route not in self.scores:
+            judged = self._judge(route, final=False)
+            self.scores[route] = judged.score - _complexity(route) if judged else -np.inf
+
+    def _neighbours(self, route: Route) -> Iterator[Route]:
+        for stops in itertools.chain(self._by_stop(route), self._by_source(route)):
+            nested = tuple(
+                dict.fromkeys(itertools.accumulate(stops, lambda held, more: held | more))
+            )
+            if 0 < len(nested) <= MOST_STOPS and all(map(self.evidence.offers, nested)):
+                yield nested
+
+    def _by_stop(self, route: Route) -> Iterator[Sequence[Held]]:
+        """Drop a stop, or put a set of the library between two stops or in the place of one."""
+        for at in range(len(route) + 1):
+            yield route[:at] + route[at + 1 :]
+            for held in self.evidence.library:
+                yield (*route[:at], held, *route[at:])
+                if at < len(route) and len(held) > 1:
+                    yield (*route[:at], held, *route[at + 1 :])
+
+    def _by_source(self, route: Route) -> Iterator[Sequence[Held]]:
+        """Buy one source at another stop, or not at all, or another in its place."""
+        for source in self.evidence.sources:
+            without = [held - {source} for held in route]
+            for at in range(len(route) + 1):
+                moved = without[:at] + [held | {source} for held in without[at:]]
+                yield [held for held in moved if held]
+            if source not in route[-1]:
+                for other in sorted(route[-1]):
+                    yield [held - {other} | {source} if other in held else held for held in route]
+
+
+def _complexity(route: Route) -> float:
+    return SIMPLICITY * (len(route) + len(route[-1]) / 2)
