@@ -4,7 +4,6 @@ channels:
 dependencies:
   - python=3.11
   - pip
-  - conda-ecosystem-user-package-isolation
   - pip:
       - aiohappyeyeballs==2.7.1
       - aiohttp==3.14.5

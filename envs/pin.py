@@ -10,13 +10,11 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 
-# Without the isolation, pip would skip each package that the user's own site-packages holds.
-_FROM_CONDA = ("python=3.11", "pip", "conda-ecosystem-user-package-isolation")
 _EVERY_STAGE = ("numpy", "polars", "pyarrow", "pydantic")
 _TABLES = ("charset-normalizer", "fastexcel")
 # What the stages of each kind import. A test holds these lists against the code.
 ENVIRONMENTS = {
-    "data": (*_EVERY_STAGE, *_TABLES, "scipy", "tqdm", "wfdb"),
+    "data": (*_EVERY_STAGE, *_TABLES, "requests", "scipy", "tqdm", "wfdb"),
     "torch": (*_EVERY_STAGE, *_TABLES, "safetensors", "scipy", "torch", "tqdm"),
     "certify": (*_EVERY_STAGE, *_TABLES, "scipy"),
     "report": (*_EVERY_STAGE, *_TABLES, "jinja2", "scipy", "seaborn"),
@@ -49,7 +47,7 @@ def main() -> None:
     (ROOT / "requirements.lock").write_text("\n".join([heading, *pins(everything)]) + "\n")
     for name, requirements in ENVIRONMENTS.items():
         lines = [heading, "channels:", "  - conda-forge", "dependencies:"]
-        lines += [f"  - {package}" for package in _FROM_CONDA] + ["  - pip:"]
+        lines += ["  - python=3.11", "  - pip", "  - pip:"]
         lines += [f"      - {pin}" for pin in pins(requirements)]
         (ROOT / "envs" / f"{name}.yaml").write_text("\n".join(lines) + "\n")
 

@@ -4,7 +4,6 @@ channels:
 dependencies:
   - python=3.11
   - pip
-  - conda-ecosystem-user-package-isolation
   - pip:
       - annotated-types==0.8.0
       - charset-normalizer==3.5.3

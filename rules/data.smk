@@ -15,7 +15,7 @@ rule download_data:
     conda:
         "../envs/data.yaml"
     params:
-        stage=command("pipeline.stages.download:download"),
+        stage=command("base.downloads:download"),
         url=lambda wildcards: DOWNLOADS[wildcards.file].url,
         sha256=lambda wildcards: DOWNLOADS[wildcards.file].sha256,
     shell:

@@ -8,7 +8,7 @@ from pathlib import Path
 from routecert.pipeline.config.load import require_data
 from routecert.data.formats.registry import FORMATS
 from routecert.pipeline.jobs import launch
-from routecert.pipeline.jobs.code import code_hash
+from routecert.pipeline.jobs.code import code_hash, modules_behind
 from routecert.pipeline.jobs.content import content_hash
 from routecert.routing.registry import POLICIES
 
@@ -24,7 +24,6 @@ DOWNLOADS = {kind.download.file_name: kind.download for kind in FORMATS.values()
 RESULTS_OF_FORMAT = {}
 
 # -s keeps the user's own site-packages out of a conda environment.
-IN_CONDA = any(str(method) == "conda" for method in workflow.deployment_settings.deployment_method)
 PYTHON = ["python", "-s", "-P"] if IN_CONDA else [sys.executable, "-P"]
 
 # The resources of a job that runs a network.
@@ -74,6 +73,14 @@ def reader_module(wildcards):
 
 def policy_module(wildcards):
     return POLICIES[wildcards.policy]
+
+
+def for_networks(resource, otherwise=None):
+    """A resource of routing, for the policies whose code runs on a device."""
+    devices = "routecert.policies.networks.devices"
+    return lambda wildcards: (
+        resource if devices in modules_behind(policy_module(wildcards)) else otherwise
+    )
 
 
 def setting(name):

@@ -40,7 +40,8 @@ rule route_shard:
         "../envs/torch.yaml"
     threads: 1
     resources:
-        **GPU,
+        device=for_networks(GPU["device"], otherwise="cpu"),
+        gpu=for_networks(GPU.get("gpu")),
         mem_mb=growing(2500),
         runtime=growing(30, 4),
     params:

@@ -1,6 +1,7 @@
 # The checked configuration, and what happens as a run starts or fails.
 
 import logging
+import os
 import sys
 import time
 from contextlib import contextmanager
@@ -42,13 +43,22 @@ RESULTS = Path(workflow.pathvars.apply(workflow.modifier.path_modifier.replace_p
 STARTED = time.time()
 REWRITTEN = set()
 
+IN_CONDA = any(str(method) == "conda" for method in workflow.deployment_settings.deployment_method)
+
+# While conda builds an environment, its pip would skip what the user's own site-packages holds.
+HIDES_USER_SITE = IN_CONDA and workflow.is_main_process and "PYTHONNOUSERSITE" not in os.environ
+if HIDES_USER_SITE:
+    os.environ.update(PYTHONNOUSERSITE="1")
+
 
 def planned(kind):
     """The `input`, `output` or `log` files of the jobs still to run."""
     return {Path(file) for job in workflow.dag.needrun_jobs() for file in getattr(job, kind)}
 
 
-def set_aside_stale():
+def before_jobs():
+    if HIDES_USER_SITE:
+        os.environ.pop("PYTHONNOUSERSITE", None)
     if files := planned("output") - REWRITTEN:
         REWRITTEN.update(files)
         for name in CONFIG.studies:
@@ -61,7 +71,7 @@ class BeforeJobsStart(logging.Handler):
 
     def emit(self, record):
         if getattr(record, "event", None) == LogEvent.JOB_STARTED and not workflow.dryrun:
-            set_aside_stale()
+            before_jobs()
 
 
 if workflow.is_main_process and not workflow.modifier.is_main_snakefile():
@@ -71,7 +81,7 @@ if workflow.is_main_process and not workflow.modifier.is_main_snakefile():
 onstart:
     with stopping_on_bad_input():
         lock_until_exit(Path(".snakemake/routecert.lock"), planned("input"), planned("output"))
-    set_aside_stale()
+    before_jobs()
 
 
 onerror:

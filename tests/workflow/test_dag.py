@@ -172,6 +172,19 @@ def test_a_moved_project_redoes_nothing_and_needs_none_of_the_papers_evidence(pr
     assert set(moved.planned(alpha=0.2)) == CERTIFICATION | {"describe_data"}
 
 
+def test_only_a_policy_that_runs_networks_asks_for_a_gpu_to_route(project):
+    shards = [
+        f"{RESULTS}/policies/{policy}/seed-1/shards/dev-1-of-1.parquet"
+        for policy in ("learned", "coalition")
+    ]
+    plan = project.snakemake(*shards, "--dry-run", "--config", "gpu=true").stdout
+    asked = dict(re.findall(r"policy=(\w+), seed=1, split=dev.*\n +resources: (.*)", plan))
+    assert "device=cuda, gpu=1" in asked["coalition"]
+    assert "device=cpu" in asked["learned"]
+    assert "gpu" not in asked["learned"]
+    assert "tasks" not in plan
+
+
 def test_one_more_seed_trains_only_that_seed(project):
     targets = [f"{RESULTS}/policies/coalition/seed-{seed}/policy.safetensors" for seed in (0, 1)]
     jobs = {"train_reference": 1, "train_completion": 1, "assemble_policy": 1}

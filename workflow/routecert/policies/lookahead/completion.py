@@ -132,7 +132,7 @@ def train_completion(
     cases: Cases, settings: CompletionSettings, seed: int, device: torch.device
 ) -> MaskedCVAE:
     """Fit the completion model to training cases whose sources are hidden at random."""
-    with seeded(seed):
+    with seeded(seed, device):
         model = MaskedCVAE(Layout.of(cases), narrow_sources(cases), settings)
         for source, decoder in enumerate(model.decoders):
             if isinstance(decoder.ranks, NormalScores):

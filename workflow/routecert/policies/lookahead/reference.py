@@ -122,7 +122,7 @@ def train_reference(
         logits = model(read, shown.to(device))
         return functional.cross_entropy(logits, labels[rows].to(device))
 
-    with seeded(seed):
+    with seeded(seed, device):
         model = FusionTransformer(Layout.of(cases), narrow_sources(cases), settings)
         _place_ramps(model, cases)
         fit(model.to(device), loss, len(cases), settings, "reference model")

@@ -11,12 +11,16 @@ from torch import Tensor, nn
 
 from routecert.base.arrays import Arrays
 from routecert.base.weights import load_weights, save_weights
+from routecert.policies.networks.devices import repeatable_float32
+from routecert.policies.networks.tiles import in_tiles
 
 CROP = 250
 _WINDOWS = 5
 _WIDTH = 64
 _KERNEL = 5
 _RECORDS_A_PASS = 32
+# A GPU picks its kernels by the shape of a pass, so there every pass has one shape.
+_PADDED_ON = ("cuda",)
 
 
 class XResNet1d18(nn.Module):
@@ -60,15 +64,17 @@ class XResNet1d18(nn.Module):
     def score(self, signals: NDArray[np.float32]) -> NDArray[np.float32]:
         """Return each whole record's logits: their mean over evenly spaced crops, in float32."""
         self.eval()
-        device = next(self.parameters()).device
-        starts = np.linspace(0, signals.shape[2] - CROP, _WINDOWS).astype(int)
-        logits = np.empty((len(signals), self.outputs), np.float32)
-        for first in range(0, len(signals), _RECORDS_A_PASS):
-            rows = slice(first, first + _RECORDS_A_PASS)
-            crops = np.concatenate([signals[rows, :, start : start + CROP] for start in starts])
-            scores = self(torch.from_numpy(crops).to(device))
-            logits[rows] = scores.view(_WINDOWS, -1, self.outputs).mean(0).cpu().numpy()
-        return logits
+        records = torch.as_tensor(np.require(signals, requirements=("C", "W")))
+        if next(self.parameters()).device.type in _PADDED_ON:
+            with repeatable_float32():
+                return in_tiles(self._mean_over_crops, _RECORDS_A_PASS, records).numpy()
+        return torch.cat(list(map(self._mean_over_crops, records.split(_RECORDS_A_PASS)))).numpy()
+
+    def _mean_over_crops(self, records: Tensor) -> Tensor:
+        starts = np.linspace(0, records.shape[2] - CROP, _WINDOWS).astype(int)
+        crops = torch.cat([records[:, :, start : start + CROP] for start in starts])
+        scores: Tensor = self(crops.to(next(self.parameters()).device))
+        return scores.view(_WINDOWS, len(records), self.outputs).mean(0).cpu()
 
     def arrays(self) -> Arrays:
         return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
