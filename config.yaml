@@ -94,4 +94,5 @@ studies:
     policy: cascade
     target: label
     stopping: certified
-    max_cost: 2.1
+    answer_alpha: {non-MI: 0.05} # the cap on wrong rule-outs
+    max_cost: 2.44

@@ -4,6 +4,7 @@
 
 include: "ptbxl_lookups.smk"
 include: "ptbxl_paper.smk"
+include: "ptbxl_resplits.smk"
 
 
 rule download_ptbxl:
@@ -52,11 +53,14 @@ rule read_ecg_folds:
 rule write_ecg_cases:
     """Make a split's cases, one a patient."""
     input:
-        lambda wildcards: ecg_folds(*ECG_SPLITS[wildcards.split]),
+        folds=lambda wildcards: ecg_folds(*ECG_SPLITS[wildcards.split]),
+        encoding="<results>/{study}/data/encoding.json",
     output:
         "<results>/{study}/data/{split}.parquet",
     log:
         "<results>/{study}/logs/write_ecg_cases/{split}.log",
+    benchmark:
+        "<results>/{study}/benchmarks/write_ecg_cases/{split}.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
         split=any_of(ECG_SPLITS),
@@ -69,29 +73,38 @@ rule write_ecg_cases:
     params:
         **stage("paper.ptbxl.stages.cases:cases"),
     shell:
-        "{params.stage} --log {log:q} --folds {input:q} --out {output:q}"
+        "{params.stage} --log {log:q} --folds {input.folds:q} --encoding {input.encoding:q}"
+        " --out {output:q}"
 
 
 rule write_ecg_encoding:
-    """Say how a live case gives its leads."""
+    """Say how a live case gives its leads, and within what limits."""
+    input:
+        ecg_folds(*ECG_SPLITS["train"]),
     output:
         "<results>/{study}/data/encoding.json",
     log:
         "<results>/{study}/logs/write_ecg_encoding.log",
+    benchmark:
+        "<results>/{study}/benchmarks/write_ecg_encoding.tsv"
     wildcard_constraints:
         study=ECG_STUDY,
-    localrule: True
     conda:
         "../../envs/data.yaml"
+    threads: 1
+    resources:
+        mem_mb=growing(3000),
+        runtime=growing(10),
     params:
         **stage("paper.ptbxl.stages.cases:encoding"),
     shell:
-        "{params.stage} --log {log:q} --out {output:q}"
+        "{params.stage} --log {log:q} --folds {input:q} --out {output:q}"
 
 
 rule train_taught_network:
-    """Fit one stage on folds 1-6, with side tasks. The eight-lead network teaches the other."""
+    """Train a network further on folds 1-6, with side tasks. Eight leads teach the others."""
     input:
+        start=network_to_teach,
         fit=ecg_folds(*ECG_SPLITS["train"]),
         teacher=branch(
             lambda wildcards: wildcards.leads != "8",
@@ -118,19 +131,28 @@ rule train_taught_network:
         **stage("paper.ptbxl.stages.taught_network:ptbxl_taught_network"),
         epochs=lambda wildcards: study(wildcards).ptbxl.taught_epochs,
     shell:
-        "{params.stage} --log {log:q} --fit {input.fit:q} --teacher {input.teacher:q}"
-        " --leads {wildcards.leads} --epochs {params.epochs} --seed {wildcards.seed}"
+        "{params.stage} --log {log:q} --start {input.start:q} --fit {input.fit:q}"
+        " --teacher {input.teacher:q} --epochs {params.epochs} --seed {wildcards.seed}"
         " --device {resources.device} --out {output:q}"
 
 
-rule assemble_ecg_cascade:
-    """Weigh each stage's networks on folds 7 and 8. Lead I reuses the paper's three."""
+use rule score_paper_fold as score_taught_fold with:
     input:
-        networks=[
-            *expand(PAPER_NETWORK, leads=1, seed=range(3), allow_missing=True),
-            *expand(TAUGHT_NETWORK, leads=(2, 8), allow_missing=True),
-        ],
-        dev="<results>/{study}/data/dev.parquet",
+        networks=TAUGHT_NETWORKS,
+        fold=ECG_FOLD,
+    output:
+        TAUGHT_SCORES,
+    log:
+        "<results>/{study}/logs/score_taught_fold/seed-{seed}-fold-{fold}.log",
+    benchmark:
+        "<results>/{study}/benchmarks/score_taught_fold/seed-{seed}-fold-{fold}.tsv"
+
+
+rule assemble_ecg_cascade:
+    """Weigh the paper's nine networks and the two taught ones on folds 7 and 8."""
+    input:
+        networks=[*PAPER_NETWORKS, *TAUGHT_NETWORKS],
+        dev=expand([PAPER_SCORES, TAUGHT_SCORES], fold=ECG_SPLITS["dev"], allow_missing=True),
     output:
         "<results>/{study}/policies/cascade/seed-{seed}/policy.safetensors",
     log:
@@ -143,16 +165,14 @@ rule assemble_ecg_cascade:
         "../../envs/torch.yaml"
     threads: 1
     resources:
-        **GPU,
-        mem_mb=growing(2000),
-        runtime=growing(20),
+        mem_mb=growing(1000),
+        runtime=growing(10),
     params:
         **stage("paper.ptbxl.stages.policy:ptbxl_policy"),
         terms=setting("terms"),
     shell:
         "{params.stage} --log {log:q} --networks {input.networks:q} --dev {input.dev:q}"
-        " --terms {params.terms:q} --seed {wildcards.seed} --device {resources.device}"
-        " --out {output:q}"
+        " --terms {params.terms:q} --seed {wildcards.seed} --out {output:q}"
 
 
 use rule certify as certify_class_capped with:
@@ -212,7 +232,7 @@ rule compare_ecg_designs:
         paper="<results>/{study}/paper/tables/decisions.csv",
         deployed="<results>/{study}/certificate.json",
         capped=f"{CLASS_CAPPED}/certificate.json",
-        routes=[f"<results>/{{study}}/routes/{split}.parquet" for split in list(ECG_SPLITS)[1:]],
+        routes="<results>/{study}/routes/test.parquet",
     output:
         report("<results>/{study}/designs.csv", category="{study}"),
     log:

@@ -32,9 +32,9 @@ rule train_paper_network:
 
 
 rule score_paper_fold:
-    """Score one fold's patients with all nine networks."""
+    """Score one fold's patients with each network."""
     input:
-        networks=expand(PAPER_NETWORK, leads=LEADS_READ, seed=range(3), allow_missing=True),
+        networks=PAPER_NETWORKS,
         fold=ECG_FOLD,
     output:
         PAPER_SCORES,

@@ -51,6 +51,16 @@ def test_the_checkpoint_with_the_least_held_out_loss_is_kept():
     assert kept.arrays()["head.6.bias"].item() == seen[0] != seen[1]
 
 
+def test_further_training_goes_on_from_the_given_convolutions(network):
+    signals, targets = waves(4, 0)
+    further = train_xresnet(
+        signals, targets[:, [0, 0]], epochs=1, seed=9, device=CPU, start=network
+    )
+    assert further.outputs == 2
+    before, after = (net.arrays()["trunk.0.weight"] for net in (network, further))
+    np.testing.assert_allclose(after, before, atol=0.011)
+
+
 def test_the_seed_decides_the_weights():
     first, again, other = (
         train_xresnet(*waves(4, 0), epochs=1, seed=seed, device=CPU).arrays()["trunk.0.weight"]

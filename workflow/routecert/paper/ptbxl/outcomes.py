@@ -27,6 +27,18 @@ def headline(decisions: pl.DataFrame) -> Row:
     }
 
 
+def clinical(decisions: pl.DataFrame) -> Row:
+    """Return the shares and errors by answer and for MI patients; None for a share of nobody."""
+    patients = decisions.height
+    overall, mi = _rates(decisions), _rates(decisions.filter(label="MI"))
+    row: Row = {name: overall[name] for name in ("answered_share", "risk")}
+    row["mean_cost"] = decisions.select(pl.col("cost").mean()).item()
+    for name, answer in zip(("rule_out", "rule_in"), CLASSES, strict=True):
+        given = decisions.filter(_ANSWERED, prediction=answer)
+        row |= {f"{name}_share": given.height / patients, f"{name}_risk": _rates(given)["risk"]}
+    return row | {"mi_answered_share": mi["answered_share"], "mi_risk": mi["risk"]}
+
+
 def flow(decisions: pl.DataFrame) -> pl.DataFrame:
     """Return how many patients reach each stage, and how many are answered, declined or sent on."""
     rows, reached = [], decisions.height

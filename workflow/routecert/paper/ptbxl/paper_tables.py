@@ -24,7 +24,7 @@ def paper_tables(
     """Return each table by name. Only `slots` and `nominal_slots` describe the calibration fold."""
     calibration, test = Fold.from_scores(calibration_scores), Fold.from_scores(test_scores)
     slots, sure = nine_slots(protocol, calibration), protocol.sure(test)
-    adaptive = _decisions(test, last_stage(sure), sure, slots.filter(family="adaptive"))
+    adaptive = adaptive_decisions(protocol, slots, test)
 
     cutoffs = nominal_cutoffs(protocol, calibration)
     control_slots = nominal_slots(protocol.confidence(calibration) >= cutoffs, calibration)
@@ -56,6 +56,12 @@ def paper_tables(
         "balanced_accuracy": balanced_accuracy(test_scores),
         "decisions": adaptive,
     }
+
+
+def adaptive_decisions(protocol: Protocol, slots: pl.DataFrame, test: Fold) -> pl.DataFrame:
+    """Return what becomes of each patient under the adaptive policy, given the tested `slots`."""
+    sure = protocol.sure(test)
+    return _decisions(test, last_stage(sure), sure, slots.filter(family="adaptive"))
 
 
 def balanced_accuracy(scores: pl.DataFrame) -> pl.DataFrame:

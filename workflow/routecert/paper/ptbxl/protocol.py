@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from routecert.base.arrays import Flags, Floats
+from routecert.base.arrays import Flags, Floats, Integers
 from routecert.paper.ptbxl.calibrator import Calibrator
 from routecert.paper.ptbxl.leads import LEADS_READ, PATTERNS
 from routecert.stats.binomial import p_value
@@ -31,6 +31,9 @@ class Fold:
     @property
     def wrong(self) -> Flags:
         return np.asarray((self.logits > 0) != self.mi[:, None])
+
+    def take(self, patients: Integers) -> "Fold":
+        return Fold(self.ids[patients], self.mi[patients], self.logits[patients])
 
     @classmethod
     def from_scores(cls, scores: pl.DataFrame) -> Self:

@@ -28,18 +28,22 @@ def train_xresnet(
     seed: int,
     device: torch.device,
     held_out_loss: Callable[[XResNet1d18], float] | None = None,
+    start: XResNet1d18 | None = None,
 ) -> XResNet1d18:
     """Fit a network to (record, output) targets between 0 and 1.
 
     The first output is the task. Any others are side tasks, which together weigh four times as
     much. With `held_out_loss`, the best of the checkpoints in the second half of training is
-    returned, and without it the last.
+    returned, and without it the last. With `start`, training goes on from that network's
+    convolutions, under a new head.
     """
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
     count, leads, _ = signals.shape
     outputs = targets.shape[1]
     network = XResNet1d18(leads, outputs).to(device)
+    if start is not None:
+        network.trunk.load_state_dict(start.trunk.state_dict())
     weights = torch.full((outputs,), 4 / max(outputs - 1, 1), device=device)
     weights[0] = 1
     steps = max(count // _BATCH, 1)

@@ -5,31 +5,28 @@ from pathlib import Path
 import numpy as np
 
 from routecert.data.cases import Cases
+from routecert.data.column_fitting import fit_signal
 from routecert.data.encoding import Encoding
-from routecert.data.sources import ArraySource
-from routecert.paper.ptbxl.leads import CLASSES, LEADS_READ, SOURCES
-from routecert.paper.ptbxl.records.folds import SAMPLES, Ecgs
+from routecert.paper.ptbxl.leads import CLASSES, SOURCES, by_source
+from routecert.paper.ptbxl.records.folds import Ecgs
 
 
-def cases(*, folds: list[Path], out: Path) -> None:
-    """Write one case a patient, named by `ecg_id`. A block is its leads in mV, end to end."""
+def encoding(*, folds: list[Path], out: Path) -> None:
+    """A source is an array of (lead, sample) in mV. The training `folds` give its limits."""
+    groups = by_source(Ecgs.load(folds).one_per_patient().millivolts())
+    Encoding(sources=tuple(fit_signal(*group) for group in groups.items())).save(out)
+
+
+def cases(*, folds: list[Path], encoding: Path, out: Path) -> None:
+    """Write one case a patient, named by `ecg_id`, encoded and guarded as a live one is."""
     records = Ecgs.load(folds).one_per_patient()
-    groups = np.split(records.millivolts(), LEADS_READ[:-1], axis=1)
+    encoded = Encoding.load(encoding).encode_cases(by_source(records.millivolts()))
     Cases(
         sources=SOURCES,
         classes=CLASSES,
         ids=records.table["ecg_id"].cast(str).to_numpy(),
-        blocks=tuple(group.reshape(len(records), -1) for group in groups),
-        available=np.ones((len(records), len(SOURCES)), bool),
+        blocks=encoded.blocks,
+        available=encoded.available,
         labels=records.table["mi"].to_numpy().astype(np.int64),
+        objections=encoded.objections,
     ).save(out)
-
-
-def encoding(*, out: Path) -> None:
-    """A live source is an array of (lead, sample) in mV, which passes unchanged."""
-    counts = np.diff(LEADS_READ, prepend=0).tolist()
-    sources = (
-        ArraySource(name=name, shape=(count, SAMPLES))
-        for name, count in zip(SOURCES, counts, strict=True)
-    )
-    Encoding(sources=tuple(sources)).save(out)

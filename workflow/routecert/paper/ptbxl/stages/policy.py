@@ -4,15 +4,13 @@ import logging
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
-from routecert.base.progress import track
 from routecert.base.weights import load_weights
-from routecert.data.cases import Cases
-from routecert.paper.ptbxl.leads import LEADS_READ, PATTERNS, require_ecg_sources
+from routecert.paper.ptbxl.ensemble import DECIMALS, READS, Ensemble, Scores
+from routecert.paper.ptbxl.leads import CLASSES, LEADS_READ, PATTERNS, require_ecg_sources
+from routecert.paper.ptbxl.records.folds import SAMPLES
 from routecert.policies.cascade.fitted import Cascade, Network
-from routecert.policies.cascade.members import KINDS
-from routecert.policies.cascade.stacking import stack
-from routecert.policies.networks.devices import choose_device
 from routecert.routing.spec import PolicySpec, save_policy
 from routecert.routing.terms import Terms
 
@@ -20,33 +18,28 @@ _log = logging.getLogger(__name__)
 
 
 def ptbxl_policy(
-    *, networks: list[Path], dev: Path, terms: Terms, seed: int, device: str, out: Path
+    *, networks: list[Path], dev: list[Path], terms: Terms, seed: int, out: Path
 ) -> None:
-    """Weigh each stage's networks on the `dev` cases, which none of them was fitted on."""
+    """Weigh the networks by their scores of the `dev` folds, which none of them was fitted on."""
     require_ecg_sources(terms)
-    cases, place = Cases.load(dev), choose_device(device)
-    members, logits = [], []
-    for path in track(networks, "networks"):
-        header, arrays = load_weights(path, "xresnet")
-        stage = LEADS_READ.index(header["leads"])
-        members.append(Network("xresnet", stage, arrays))
-        score = KINDS["xresnet"](arrays, place)
-        logits.append(score(cases.blocks[: stage + 1], cases.available[:, : stage + 1]))
-    weights = np.zeros((len(PATTERNS), len(members)))
-    biases = np.empty((len(PATTERNS), len(cases.classes)))
-    for stage, pattern in enumerate(PATTERNS):
-        used = np.array([member.stage == stage for member in members])
-        weights[stage, used], biases[stage] = stack(np.array(logits)[used], cases.labels)
-        _log.info("Weights at %s: %s.", pattern, weights[stage, used].round(2))
-    reads = np.tri(len(PATTERNS), dtype=bool)
-    cascade = Cascade(reads, tuple(members), weights, biases, allows_gaps=False)
+    scores = Scores.from_table(pl.read_parquet(dev))
+    ensemble = Ensemble.fit(scores)
+    _log.info("The networks are %s.", ", ".join(scores.networks))
+    for pattern, weights in zip(PATTERNS, ensemble.weights, strict=True):
+        _log.info("Weights at %s: %s.", pattern, weights.round(2))
+    paths = {path.stem: path for path in networks}
+    members = tuple(
+        Network("xresnet", int(stage), load_weights(paths[name], "xresnet")[1])
+        for name, stage in zip(scores.networks, scores.stages, strict=True)
+    )
+    cascade = Cascade(READS, members, ensemble.weights, ensemble.biases, allows_gaps=False)
     spec = PolicySpec(
         name="cascade",
-        classes=cases.classes,
-        widths=cases.widths,
+        classes=CLASSES,
+        widths=tuple((np.diff(LEADS_READ, prepend=0) * SAMPLES).tolist()),
         terms=terms,
         seed=seed,
-        decimals=4,
+        decimals=DECIMALS,
         settings=cascade.settings(),
     )
     save_policy(out, spec, cascade.arrays())

@@ -13,7 +13,7 @@ from routecert.policies.networks.xresnet import XResNet1d18
 
 
 def ptbxl_scores(*, networks: list[Path], fold: Path, device: str, out: Path) -> None:
-    """Write the logit of MI for each patient and network, with the network's `leads` and `seed`."""
+    """Write the logit of MI for each patient and network, with its `leads`, `seed` and name."""
     records = Ecgs.load([fold]).one_per_patient()
     tables = []
     for path in track(networks, "networks"):
@@ -22,7 +22,12 @@ def ptbxl_scores(*, networks: list[Path], fold: Path, device: str, out: Path) ->
         logits = pl.Series(network.score(records.millivolts(network.leads))[:, 0])
         tables.append(
             records.table.select(
-                "ecg_id", "mi", leads=network.leads, seed=header["seed"], logit=logits
+                "ecg_id",
+                "mi",
+                network=pl.lit(path.stem),
+                leads=network.leads,
+                seed=header["seed"],
+                logit=logits,
             )
         )
     with whole_or_nothing(out) as draft:

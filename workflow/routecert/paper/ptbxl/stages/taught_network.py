@@ -1,4 +1,4 @@
-"""Train an ECG network on more than the paper's: every record, side tasks and a teacher."""
+"""Train one of the paper's networks further: on every record, with side tasks and a teacher."""
 
 from pathlib import Path
 
@@ -16,14 +16,14 @@ _TEACHER_SHARE = 0.5
 def ptbxl_taught_network(
     *,
     fit: list[Path],
-    leads: int,
+    start: Path,
     epochs: int,
     seed: int,
     device: str,
     out: Path,
     teacher: Path | None = None,
 ) -> None:
-    """Fit MI and each diagnostic subclass on all records of the `fit` folds.
+    """Go on from `start`, fitting MI and each diagnostic subclass on all records of `fit`.
 
     `teacher` is a network of this stage that reads more leads. Its probabilities make up half of
     each target.
@@ -37,7 +37,8 @@ def ptbxl_taught_network(
         wiser = XResNet1d18.load(teacher, place)
         taught = expit(wiser.score(records.millivolts(wiser.leads)))
         targets += _TEACHER_SHARE * (taught - targets)
-    signals = records.millivolts(leads)
-    network = train_xresnet(signals, targets, epochs=epochs, seed=seed, device=place)
-    header = {"leads": leads, "epochs": epochs, "seed": seed, "outputs": ["MI", *subclasses]}
+    pupil = XResNet1d18.load(start, place)
+    signals = records.millivolts(pupil.leads)
+    network = train_xresnet(signals, targets, epochs=epochs, seed=seed, device=place, start=pupil)
+    header = {"leads": pupil.leads, "epochs": epochs, "seed": seed, "outputs": ["MI", *subclasses]}
     network.save(out, header)
