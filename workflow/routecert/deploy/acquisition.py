@@ -119,9 +119,13 @@ class Acquisition:
         pattern = loop.pattern_names(spec.terms.sources, state.held)[0]
         prediction, confidence = spec.classes[move.predictions[0]], float(move.confidence[0])
         chances = dict(zip(map(name_of, spec.classes), move.probabilities[0].tolist(), strict=True))
-        # Names are spelled as reading the calibration log spelled them.
         verdict = certificate.decide(
-            name_of(pattern), name_of(prediction), confidence, chances, last=not progress.asked
+            pattern,
+            prediction,
+            confidence,
+            chances,
+            last=not progress.asked,
+            groups=progress.groups,
         )
         if objection:
             verdict = replace(verdict, action="decline", answer=None, reason=objection)

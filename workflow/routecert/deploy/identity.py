@@ -1,15 +1,14 @@
 """What is known of a live case before any purchase: its id, its unit and its groups."""
 
-import math
 import secrets
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from routecert.base.errors import InputError, RouteCertWarning
+from routecert.certificate.use.values import name_or_none
 from routecert.data.sources import ColumnsSource
 from routecert.deploy.bundle import Bundle
-from routecert.tables.names import name_of
 from routecert.tables.table import fold
 
 Groups = Mapping[str, str | None]
@@ -28,7 +27,7 @@ def identify(
     bundle: Bundle, case_id: object, unit: object, groups: Mapping[str, object] | None
 ) -> Identity:
     """Return the identity that a caller gave, or refuse one that the certificate cannot use."""
-    name = secrets.token_hex(8) if case_id is None else _text(case_id)
+    name = secrets.token_hex(8) if case_id is None else name_or_none(case_id, "case_id")
     if name is None:
         raise InputError("case_id is empty. Give an id, or None for a fresh one.")
     if not isinstance(groups, Mapping | None):
@@ -44,9 +43,9 @@ def identify(
                 f"The error is capped within each {column}, so a case needs one. "
                 f'Give groups={{"{column}": ...}}.'
             )
-    if _text(unit) is None and bundle.has_units:
+    if (unit := name_or_none(unit, "unit")) is None and bundle.has_units:
         warn_of_lost_units("this case", "Give unit=")
-    return Identity(name, _text(unit), given)
+    return Identity(name, unit, given)
 
 
 def groups_with(bundle: Bundle, groups: Groups, source: str, value: object) -> Groups:
@@ -80,10 +79,6 @@ def _picked(cells: Mapping[str, object], columns: tuple[str, ...]) -> dict[str, 
     if not columns:
         return {}
     folded = {fold(str(header)): cell for header, cell in cells.items()}
-    return {column: _text(folded[fold(column)]) for column in columns if fold(column) in folded}
-
-
-def _text(value: object) -> str | None:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return None
-    return name_of(value) or None
+    return {
+        name: name_or_none(folded[fold(name)], name) for name in columns if fold(name) in folded
+    }

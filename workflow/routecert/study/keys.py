@@ -11,8 +11,9 @@ from routecert.routing.terms import Terms
 # The parts of a study whose keys users write at the study's own level.
 FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
 
-# A study routes no audit log, so it has no use for these options.
 AUDIT_KEYS = ("gamma", "audit_delta")
+# A study has neither an audit log nor a pool, so it has no use for these options.
+UNUSED_KEYS = (*AUDIT_KEYS, "fallback")
 
 # Fields of the parts that are filled from other keys.
 _DERIVED = ("costs", "groups", "seed")
@@ -53,12 +54,17 @@ class StudyKeys(BaseModel):
         return keys | parts
 
     @model_validator(mode="after")
-    def _has_no_audit(self) -> Self:
+    def _needs_no_other_log(self) -> Self:
         for key in AUDIT_KEYS:
             if key in self.options.model_fields_set:
                 raise ValueError(
                     f"{key} needs an audit log. Use `routecert certify --audit` for it"
                 )
+        if self.options.fallback is not None:
+            raise ValueError(
+                "fallback names a source that answers by itself, as those of a pool log do. Use "
+                "`routecert certify --fallback` on such a log"
+            )
         return self
 
     @model_validator(mode="after")

@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 
 from routecert.data.settings import SourceSettings
 from routecert.pipeline.config.model import Config, Study
-from routecert.study.keys import AUDIT_KEYS, FLAT_PARTS, flat_keys
+from routecert.study.keys import FLAT_PARTS, UNUSED_KEYS, flat_keys
 
 _OPENING = """\
 # Configuration
@@ -44,7 +44,7 @@ def page() -> str:
     }
     own = [key for key in Study.model_fields if key not in blocks and key not in FLAT_PARTS]
     data, terms, options = (
-        _rows(part, (key for key in flat_keys(part) if key not in AUDIT_KEYS))
+        _rows(part, (key for key in flat_keys(part) if key not in UNUSED_KEYS))
         for part in FLAT_PARTS.values()
     )
     sections = {
