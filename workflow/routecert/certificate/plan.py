@@ -158,8 +158,8 @@ class Plan(Record):
 
 
 def pattern_of(held: Iterable[str]) -> str:
-    """Name the sources held, in the order of their calls."""
-    return "+".join(held) or "none"
+    """Name the sources held, in alphabetical order."""
+    return "+".join(sorted(held)) or "none"
 
 
 def tie_draw(answer: str) -> float:

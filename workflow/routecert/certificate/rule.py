@@ -108,6 +108,14 @@ class Rule(Record):
         known = self._by_key
         return next((known[key] for key in [*keys, (None,) * 4] if key in known), NEVER)
 
+    def may_answer(self, pattern: str) -> bool:
+        """Tell whether some row of this pattern could be answered."""
+        cell = self.cell_of(pattern)
+        return cell in self.answering and any(
+            c.answer_from < math.inf and c.cell in (cell, None) and c.pattern in (pattern, None)
+            for c in self.cutoffs
+        )
+
     def answers_group(self, group: Group) -> bool:
         """Tell whether cases of this group may be answered. Its columns are in sorted order."""
         columns = sorted(self.groups)

@@ -181,6 +181,15 @@ class Sample:
         return {name: rows for name, rows in zip(names, groups, strict=True) if rows.size}
 
 
+def steps_taken(steps: Sequence[Sample], reached: Flags | None = None) -> Flags:
+    """Mark, as (step, case), the rows that `stack_paths` keeps."""
+    taken = np.ones((len(steps), steps[0].cases), bool) if reached is None else reached
+    if steps[0].refused is None:
+        return taken
+    refusals = np.array([step.refused for step in steps]) & taken
+    return np.asarray(taken & (refusals.cumsum(axis=0) == refusals))
+
+
 def stack_paths(steps: Sequence[Sample], reached: Flags | None = None) -> Sample:
     """Return the paths whose steps are these samples, each with a row for each of the same cases.
 
@@ -188,19 +197,15 @@ def stack_paths(steps: Sequence[Sample], reached: Flags | None = None) -> Sample
     """
     first = steps[0]
     patterns = tuple(dict.fromkeys(pattern for step in steps for pattern in step.patterns))
-    taken = np.ones((len(steps), first.cases), bool) if reached is None else reached
     arrays: dict[str, Any] = {
         name: np.array([getattr(step, name) for step in steps])
         for name in first.__dataclass_fields__
         if isinstance(getattr(first, name), np.ndarray)
     }
-    if "refused" in arrays:
-        refusals = arrays["refused"] & taken
-        taken = taken & (refusals.cumsum(axis=0) == refusals)
     arrays["pattern"] = np.array(
         [np.array([*map(patterns.index, step.patterns)])[step.pattern] for step in steps]
     )
-    case, step = np.nonzero(taken.T)
+    case, step = np.nonzero(steps_taken(steps, reached).T)
     arrays = {name: values[step, case] for name, values in arrays.items()}
     arrays["last"] = np.diff(case, append=first.cases) > 0
     groups = first.groups and first.groups.take(case)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from routecert.base.arrays import Floats
+from routecert.base.arrays import Flags, Floats
 from routecert.certificate.plan import Judge, Line, Scale
 from routecert.certificate.pool import Pool
-from routecert.design.smoothing import curve_basis, fit_logistic, frequent, places
+from routecert.design.smoothing import Fit, curve_basis, fit_logistic, frequent, places
 
 DECIMALS = 3
 _KNOTS = np.concatenate([[0], special.ndtr(np.linspace(-1.9, 1.9, 9)), [1]])
@@ -70,10 +70,19 @@ def fit_judge(pool: Pool, source: str, strengths: dict[str, Floats], by_answer: 
         agrees=dict(zip(others, backing[0::2], strict=True)),
         differs=dict(zip(others, backing[1::2], strict=True)),
     )
-    # What the weights are unsure of draws a chance towards a half.
-    doubt = ((features @ np.linalg.inv(fit.precision)) * features).sum(axis=1)
     chance = np.ones(pool.cases)
-    chance[answered] = special.expit(-fit.log_odds / np.sqrt(1 + np.pi * doubt / 8))
+    chance[answered] = special.expit(-_on_new_cases(fit, features, right))
     misfit = np.logaddexp(0, np.where(right, -fit.log_odds, fit.log_odds)).sum()
     spent = fit.weights @ fit.weights + np.linalg.slogdet(fit.precision)[1]
     return Fitted(judge, chance, float(-misfit - spent / 2))
+
+
+def _on_new_cases(fit: Fit, features: Floats, right: Flags) -> Floats:
+    """Shrink fitted log-odds by as much as they overstate when each case is left out of the fit."""
+    chance = special.expit(fit.log_odds)
+    doubt = ((features @ np.linalg.inv(fit.precision)) * features).sum(axis=1)
+    left_out = fit.log_odds - doubt * (right - chance) / (1 - doubt * chance * (1 - chance))
+    centre = fit.log_odds.mean() if right.size else 0.0
+    line = np.column_stack([np.ones(right.size), 0.3 * (left_out - centre)])
+    level, slope = fit_logistic(line, right, left_out).weights
+    return np.asarray(fit.log_odds + level + 0.3 * slope * (fit.log_odds - centre))

@@ -9,7 +9,7 @@ import numpy as np
 
 from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.cells import CellMap
-from routecert.certificate.sample import Sample, stack_paths
+from routecert.certificate.sample import Sample, stack_paths, steps_taken
 from routecert.design.brief import Brief
 from routecert.design.gates import Gates
 from routecert.design.partition import blank_rule
@@ -26,8 +26,9 @@ MOST_TRIALS = 240
 FINALISTS = 5
 CASES_IN_A_TRIAL, RANKS_IN_A_TRIAL = 1500, 48
 CASES_IN_A_FINAL = 8000
-# What each further stop or source must add to the score, so that noise does not choose it.
-SIMPLICITY = 0.001
+# What each further stop or source must add to the score, in design cases answered, so that noise
+# does not choose it.
+SIMPLICITY = 2.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ class Judgement:
     settings: Integers
     score: float
 
+    def stops(self) -> int:
+        """Return at how many depths along the paths some case is answered."""
+        gates = self.search.gates
+        return np.unique(np.rint(gates.depth[gates.answering(self.settings)])).size
+
     def sequence(self, share: float = 1.0) -> PolicySequence | None:
         """Return the policies to test along these paths, with this share of delta."""
         shut = np.zeros(self.settings.shape[1], bool)
@@ -87,11 +93,12 @@ def judge_paths(
     `reached`, as (step, case), marks the steps that each case takes, where paths branch.
     """
     rng = np.random.default_rng(brief.options.seed)
-    paths = stack_paths([step.rows for step in steps], reached)
+    taken = steps_taken([step.rows for step in steps], reached)
+    paths = stack_paths([step.rows for step in steps], taken)
     if steps[0].chance is None:
         chance = error_chances(paths)
     else:
-        chance = np.array([step.chance for step in steps]).T.ravel()
+        chance = np.array([step.chance for step in steps]).T[taken.T]
     most = CASES_IN_A_FINAL if final else CASES_IN_A_TRIAL
     if paths.cases > most:
         rows = (rng.permutation(paths.cases) < most)[paths.case]
@@ -116,9 +123,14 @@ def judge_paths(
 class RouteSearch:
     """Local search over routes. Each is scored with the best cutoffs that it allows."""
 
-    def __init__(self, evidence: Evidence, cells: CellMap, brief: Brief) -> None:
+    def __init__(
+        self, evidence: Evidence, cells: CellMap, brief: Brief, most_stops: int = MOST_STOPS
+    ) -> None:
         self.evidence, self.cells, self.brief = evidence, cells, brief
+        self.most_stops = most_stops
         self.scores: dict[Route, float] = {}
+        # A route that answers nothing at one of its stops is only a worse form of a shorter one.
+        self._idle: set[Route] = set()
 
     def ranked(self) -> list[Route]:
         """Search from each set of the library, and return the routes tried, the best first."""
@@ -143,10 +155,18 @@ class RouteSearch:
             judged = self._judge(route, final=True)
             if sequence := judged and judged.sequence(share):
                 found.append((route, sequence))
-        return sorted(found, key=lambda pair: _complexity(pair[0]) - pair[1].saving)
+        return sorted(found, key=lambda pair: self._complexity(pair[0]) - pair[1].saving)
+
+    def _complexity(self, route: Route) -> float:
+        scale = 1.0 if self.brief.options.decline_cost is not None else 0.1
+        return scale * SIMPLICITY * (len(route) + len(route[-1])) / self.brief.designing
 
     def _best(self) -> list[Route]:
-        fair = (route for route, score in self.scores.items() if score > -np.inf)
+        fair = (
+            route
+            for route, score in self.scores.items()
+            if score > -np.inf and route not in self._idle
+        )
         return sorted(fair, key=lambda route: -self.scores[route])
 
     def _judge(self, route: Route, final: bool) -> Judgement | None:
@@ -156,14 +176,16 @@ class RouteSearch:
     def _try(self, route: Route) -> None:
         if route not in self.scores:
             judged = self._judge(route, final=False)
-            self.scores[route] = judged.score - _complexity(route) if judged else -np.inf
+            self.scores[route] = judged.score - self._complexity(route) if judged else -np.inf
+            if judged and judged.stops() < len(route) > 1:
+                self._idle.add(route)
 
     def _neighbours(self, route: Route) -> Iterator[Route]:
         for stops in itertools.chain(self._by_stop(route), self._by_source(route)):
             nested = tuple(
                 dict.fromkeys(itertools.accumulate(stops, lambda held, more: held | more))
             )
-            if 0 < len(nested) <= MOST_STOPS and all(map(self.evidence.offers, nested)):
+            if 0 < len(nested) <= self.most_stops and all(map(self.evidence.offers, nested)):
                 yield nested
 
     def _by_stop(self, route: Route) -> Iterator[Sequence[Held]]:
@@ -185,7 +207,3 @@ class RouteSearch:
             if source not in route[-1]:
                 for other in sorted(route[-1]):
                     yield [held - {other} | {source} if other in held else held for held in route]
-
-
-def _complexity(route: Route) -> float:
-    return SIMPLICITY * (len(route) + len(route[-1]) / 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from routecert.certificate.methods import METHODS
 from routecert.certificate.options import Options
-from routecert.certificate.plan import Plan, Step
+from routecert.certificate.plan import Plan, Step, pattern_of
 from routecert.certificate.pool import Pool
 from routecert.certificate.replay import replay
 from routecert.certificate.rule import Rule
@@ -30,10 +30,18 @@ def certify_pool(pool: Pool, dev: Pool | None, empty: Plan, options: Options) ->
     stops = replay(outcome.rule, outcome.plan.paths(pool))
     brief = pool_brief(pool, empty, options, pool.cases)
     if brief.price(stops.mean_cost or 0, float(stops.answered.mean())) <= brief.idle:
-        return outcome
+        return replace(outcome, plan=_as_far_as_it_answers(outcome.plan, outcome.rule))
     instead = f"calling {empty.fallback} alone" if empty.fallback else "declining"
     obstacle = f"A plan passed, but {instead} is cheaper."
     return replace(outcome, rule=nothing, plan=empty, member=None, obstacle=obstacle)
+
+
+def _as_far_as_it_answers(plan: Plan, rule: Rule) -> Plan:
+    """Drop the last steps if no answer can be given there. Such cases are declined either way."""
+    while len(plan.steps) > 1 and not rule.may_answer(pattern_of(plan.held(len(plan.steps)))):
+        plan = plan.model_copy(update={"steps": plan.steps[:-1]})
+    scaled = plan.held(len(plan.steps)) if any(step.judges for step in plan.steps) else ()
+    return plan.model_copy(update={"scales": {s: plan.scales[s] for s in sorted(scaled)}})
 
 
 def _tested(pool: Pool, dev: Pool | None, empty: Plan, options: Options) -> Outcome:
