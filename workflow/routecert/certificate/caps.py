@@ -64,7 +64,7 @@ class Cap(Record):
         )
 
     def covered_stops(self, target: str) -> pl.Expr:
-        """Say the same of the rows that `Certificate.stops` returns."""
+        """Say the same of the rows of `Certificate.stops`. `answers_by_cap` minds a fallback."""
         named = [("cell", self.cell), (target, self.true_class), ("answer", self.answer)]
         column, value = self.group or next(pair for pair in named if pair[1] is not None)
         return pl.col("answered") & (pl.col(column) == value)

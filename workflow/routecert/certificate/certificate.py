@@ -17,13 +17,13 @@ from routecert.base.versions import require_readable
 from routecert.certificate.contents import FORMAT_VERSION, Contents
 from routecert.certificate.rule import Verdict
 from routecert.certificate.use.calls import PlanDecision, run_case
+from routecert.certificate.use.covered import log_under
 from routecert.certificate.use.decisions import decisions_of, stopping_rows
 from routecert.certificate.use.traffic import signs_of_change
 from routecert.certificate.use.values import confidence_of, group_of, name_or_none, unwrapped
+from routecert.certificate.wording.brief import certificate_card, in_brief
 from routecert.certificate.wording.summary import summarise
-from routecert.logs.log import RouteLog
-from routecert.logs.named_columns import including
-from routecert.logs.reader import LogSource, read_log
+from routecert.logs.reader import LogSource
 
 
 class Certificate(Contents):
@@ -35,7 +35,7 @@ class Certificate(Contents):
         The log needs no target. A declined case has a null prediction. For a pool, `source` says
         whose answer was given, and with a fallback `covered` says whether a cap covers it.
         """
-        covered = self._covered(log)
+        covered = log_under(self, log)
         stops = stopping_rows(self, covered)
         signs = list(signs_of_change(self, covered, stops))
         if self.rule.stops_early and self.rule.answering and not (covered.has_paths or self.plan):
@@ -49,7 +49,7 @@ class Certificate(Contents):
 
     def stops(self, log: LogSource) -> pl.DataFrame:
         """Return the row at which each case stops, with its cell, answered, answer and reason."""
-        return stopping_rows(self, self._covered(log))
+        return stopping_rows(self, log_under(self, log))
 
     def decide(
         self,
@@ -140,6 +140,12 @@ class Certificate(Contents):
     def __str__(self) -> str:
         return self.summary()
 
+    def __repr__(self) -> str:
+        return f"<Certificate: {in_brief(self)}>"
+
+    def _repr_html_(self) -> str:
+        return certificate_card(self, "Certificate")
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate as JSON, whole or not at all."""
         write_text(path, self.model_dump_json(indent=2) + "\n")
@@ -165,24 +171,3 @@ class Certificate(Contents):
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"]))
             raise InputError(f"{path} is damaged, at {place}: {first['msg']}.") from None
-
-    def _covered(self, source: LogSource) -> RouteLog:
-        log = read_log(source)
-        if self.deployable and not log.deployable:
-            raise InputError(
-                f"{log.name} is marked as not deployable: its policy looked at sources that it "
-                "had not bought. This certificate does not cover it."
-            )
-        if self.policy and log.policy and self.policy != log.policy:
-            raise InputError(
-                f"{log.name} was routed by the policy {log.policy[:12]}, but the certificate is "
-                f"for {self.policy[:12]}. Certify that policy on a calibration log of its own."
-            )
-        if log.is_pool != bool(self.plan):
-            has, needs = ("source", "pattern") if log.is_pool else ("pattern", "source")
-            raise InputError(
-                f"{log.name} has the column {has}, and this certificate is for logs that have "
-                f"{needs} in its place."
-            )
-        grades = self.target == "correct" and log.offers("correct")
-        return including(log, grades=grades, groups=self.options.group_columns)

@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from routecert.base.cards import card
 from routecert.base.stored import Record, optional
 from routecert.certificate.cells import CellMap
 from routecert.certificate.records import Cutoff, Threshold
@@ -36,6 +37,15 @@ class Verdict:
     cell: str
     answer: str | None = None
     reason: str | None = None
+
+    def __repr__(self) -> str:
+        answer = "" if self.answer is None else f" {self.answer!r}"
+        reason = f". {self.reason}" if self.reason else ""
+        return f"<Verdict: {self.action}{answer} at {self.cell}{reason}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"Answer": self.answer, "Reason": self.reason, "Cell": self.cell}
+        return card(f"Verdict: {self.action}", facts)
 
 
 class PredictionSets(Record):

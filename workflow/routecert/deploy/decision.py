@@ -1,6 +1,8 @@
 """What became of one case."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+from routecert.base.cards import card
 
 
 @dataclass(frozen=True)
@@ -32,4 +34,22 @@ class Decision:
     purchases: tuple[str, ...]
     unavailable: tuple[str, ...]
     guarantee: str | None
-    rows: tuple[dict[str, str | int | float], ...] = field(repr=False)
+    rows: tuple[dict[str, str | int | float], ...]
+
+    def __repr__(self) -> str:
+        spent = f"bought {', '.join(self.purchases) or 'nothing'} for {self.cost:.4g}"
+        if self.answered:
+            return f"<Decision: answered {self.prediction!r}; {spent}>"
+        return f"<Decision: declined; {spent}. {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Case": self.case_id,
+            "Answer": self.prediction,
+            "Reason": self.reason,
+            "Bought": ", ".join(self.purchases) or "nothing",
+            "Unavailable": ", ".join(self.unavailable),
+            "Cost": f"{self.cost:.4g}",
+            "Guarantee": self.guarantee,
+        }
+        return card("Answered" if self.answered else "Declined", facts)

@@ -12,6 +12,7 @@ import polars as pl
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.certificate.certificate import Certificate
+from routecert.certificate.wording.brief import certificate_card, in_brief
 from routecert.deploy import acquisition, batch
 from routecert.deploy.acquisition import Acquisition
 from routecert.deploy.bundle import Bundle, read_bundle
@@ -45,6 +46,14 @@ class Policy:
 
     def __init__(self, bundle: Bundle) -> None:
         self._bundle = replace(bundle, router=_TakingTurns(bundle.router))
+
+    def __repr__(self) -> str:
+        sources = f"{len(self.costs)} source{'s' * (len(self.costs) > 1)}"
+        return f"<Policy over {sources}: {in_brief(self.certificate)}>"
+
+    def _repr_html_(self) -> str:
+        sources = ", ".join(f"{name} ({cost:g})" for name, cost in self.costs.items())
+        return certificate_card(self.certificate, "Policy", {"Sources": sources})
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], device: str = "cpu") -> Self:

@@ -2,13 +2,15 @@
 
 import inspect
 import math
+import reprlib
 import secrets
 from collections.abc import Awaitable, Callable, Generator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from routecert.base.cards import card
 from routecert.base.errors import InputError
 from routecert.certificate.contents import Contents
 from routecert.certificate.plan import Plan, pattern_of
@@ -40,10 +42,29 @@ class PlanDecision:
     source: str | None
     covered: bool
     reason: str | None
-    pattern: str = field(repr=False)
+    pattern: str
     calls: tuple[str, ...]
     cost: float
-    rows: tuple[dict[str, Any], ...] = field(repr=False)
+    rows: tuple[dict[str, Any], ...]
+
+    def __repr__(self) -> str:
+        spent = f"called {', '.join(self.calls) or 'nothing'} for {self.cost:.4g}"
+        if not self.answered:
+            return f"<PlanDecision: declined; {spent}. {self.reason}>"
+        uncovered = ", under no cap" * (not self.covered)
+        answer = reprlib.repr(self.prediction)
+        return f"<PlanDecision: answered {answer} by {self.source}{uncovered}; {spent}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Answer": self.prediction,
+            "Given by": self.source,
+            "Under a cap": ("yes" if self.covered else "no") * self.answered,
+            "Reason": self.reason,
+            "Called": ", ".join(self.calls) or "nothing",
+            "Cost": f"{self.cost:.4g}",
+        }
+        return card("Answered" if self.answered else "Declined", facts)
 
 
 class _Reply(NamedTuple):

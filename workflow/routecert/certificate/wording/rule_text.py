@@ -2,11 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 from routecert.certificate.cells import ROOT
-from routecert.certificate.plan import SCORE_DECIMALS, Judge, Line, Plan, pattern_of
+from routecert.certificate.plan import SCORE_DECIMALS, Judge, Line, Plan, Tie, pattern_of
 from routecert.certificate.records import Cutoff
 from routecert.certificate.rule import PredictionSets, Rule
+
+# What becomes of a case at a row: it is answered, it stops unanswered, or it goes on.
+Way = Literal["answer", "stop", "on"]
+
+
+class Instruction(NamedTuple):
+    """One cutoff in words: whom it is for, if not for all, and a clause for each way."""
+
+    whom: str
+    clauses: list[tuple[Way, str]]
+
+    @property
+    def action(self) -> str:
+        return "; ".join(text for _, text in self.clauses)
+
+    def __str__(self) -> str:
+        return f"{_capital(f'{self.whom}: {self.action}' if self.whom else self.action)}."
 
 
 def exactly(number: float) -> str:
@@ -18,7 +36,7 @@ def rule_lines(rule: Rule) -> list[str]:
     """Return what to do at each row of a route log."""
     if not rule.answering:
         return [f"Decline every case{', at its first row' * rule.stops_early}."]
-    lines = list(_before_anything(rule))
+    lines = list(opening_lines(rule))
     if rule.stops_early:
         lines.append("At each row of a case's path, the first line that fits decides:")
     else:
@@ -26,7 +44,8 @@ def rule_lines(rule: Rule) -> list[str]:
     for cutoff in _most_specific_first(rule):
         if rule.stops_early or cutoff.cell in (None, *rule.answering):
             place = cutoff.pattern or cutoff.cell or "any pattern"
-            lines.append(f"  {place}{_whom(cutoff, rule)}: {_action(cutoff, rule, 'confidence')}.")
+            said = Instruction(_whom(cutoff, rule), _clauses(cutoff, rule, "confidence"))
+            lines.append(f"  {', '.join(filter(None, [place, said.whom]))}: {said.action}.")
     lines.append("A case that comes to its last row unanswered is declined.")
     if any(cutoff.cell is None for cutoff in rule.cutoffs):
         lines.append(
@@ -46,34 +65,55 @@ def rule_lines(rule: Rule) -> list[str]:
 
 def plan_lines(plan: Plan, rule: Rule) -> list[str]:
     """Return the calls in order, each with where to answer, to give up and to go on."""
-    lines = list(_before_anything(rule, plan.fallback))
+    lines = list(opening_lines(rule, plan.fallback))
     for number, step in enumerate(plan.steps, start=1):
-        held, last = plan.held(number), number == len(plan.steps)
-        judged = [judge.source for judge in step.judges]
-        measure = "score" if judged else "confidence"
-        taken = (
-            f" Take the answer with the highest score, of {', '.join(judged)}."
-            if len(held) > 1
-            else ""
-        )
-        lines.append(f"{number}. Call {' and '.join(step.call)}.{taken}")
-        pattern = pattern_of(held)
-        cutoffs = [
-            cutoff
-            for cutoff in _most_specific_first(rule)
-            if cutoff.cell in (None, rule.cell_of(pattern)) and cutoff.pattern in (None, pattern)
-        ]
-        for cutoff in cutoffs:
-            action = _action(cutoff, rule, measure, last)
-            whom = _whom(cutoff, rule).removeprefix(", ")
-            lines.append(f"   {_capital(f'{whom}: {action}' if whom else action)}.")
+        lines.append(f"{number}. {' '.join(call_sentences(plan, number))}")
+        lines += [f"   {instruction}" for instruction in step_instructions(plan, rule, number)]
         if step.tie:
-            lines.append(
-                f"   At exactly {exactly(step.tie.confidence)}, answer only if the first four "
-                "bytes of "
-                "the SHA-256 of the answer, big-endian, are at least "
-                f"{math.ceil(step.tie.least * 2**32)}."
-            )
+            lines.append(f"   {tie_sentence(step.tie)}")
+    return lines + closing_lines(plan)
+
+
+def call_sentences(plan: Plan, number: int) -> list[str]:
+    """Say what a step calls and, if several answers are then held, which one it takes."""
+    step = plan.steps[number - 1]
+    judged = ", ".join(judge.source for judge in step.judges)
+    choice = f"Take the answer with the highest score, of {judged}."
+    return [f"Call {' and '.join(step.call)}.", *[choice] * (len(plan.held(number)) > 1)]
+
+
+def step_instructions(plan: Plan, rule: Rule, number: int) -> list[Instruction]:
+    """Return the instructions after so many steps of a plan."""
+    measure = "score" if plan.steps[number - 1].judges else "confidence"
+    return instructions_at(rule, pattern_of(plan.held(number)), measure, number == len(plan.steps))
+
+
+def instructions_at(
+    rule: Rule, pattern: str, measure: str = "confidence", last: bool = False
+) -> list[Instruction]:
+    """Return the cutoffs that can apply at a pattern. The first that fits a case decides."""
+    found = []
+    for cutoff in _most_specific_first(rule):
+        if cutoff.cell in (None, rule.cell_of(pattern)) and cutoff.pattern in (None, pattern):
+            # A cutoff for any cell stops cases here too, but only an answering cell answers.
+            here = cutoff.model_copy(update={"cell": rule.cell_of(pattern)})
+            found.append(Instruction(_whom(cutoff, rule), _clauses(here, rule, measure, last)))
+            if not found[-1].whom:
+                break
+    return found
+
+
+def tie_sentence(tie: Tie) -> str:
+    """Say which answers pass at a confidence that many share."""
+    return (
+        f"At exactly {exactly(tie.confidence)}, answer only if the first four bytes of the SHA-256 "
+        f"of the answer, big-endian, are at least {math.ceil(tie.least * 2**32)}."
+    )
+
+
+def closing_lines(plan: Plan) -> list[str]:
+    """Say what becomes of a case that no step answers, and of a call that fails."""
+    lines = []
     if plan.fallback:
         whom = "Every case that is left or given up" if plan.steps else "Every case"
         lines.append(
@@ -132,7 +172,8 @@ def _line(line: Line, source: str) -> str:
     return f"{exactly(offset)} {'-' if slope < 0 else '+'} {exactly(abs(slope))} s({source})"
 
 
-def _before_anything(rule: Rule, fallback: str | None = None) -> Iterator[str]:
+def opening_lines(rule: Rule, fallback: str | None = None) -> Iterator[str]:
+    """Yield what holds before any cutoff is read."""
     for column, values in sorted(rule.groups.items()):
         if values:
             yield (
@@ -170,24 +211,24 @@ def _whom(cutoff: Cutoff, rule: Rule) -> str:
         for c in rule.cutoffs
     ):
         conditions.append("it is any other answer")
-    return f", if {' and '.join(conditions)}" if conditions else ""
+    return f"if {' and '.join(conditions)}" if conditions else ""
 
 
-def _action(cutoff: Cutoff, rule: Rule, measure: str, last: bool = False) -> str:
+def _clauses(cutoff: Cutoff, rule: Rule, measure: str, last: bool = False) -> list[tuple[Way, str]]:
     answer, decline = cutoff.answer_from, cutoff.decline_below
-    verb = "answer" if cutoff.cell in (None, *rule.answering) else "stop and decline"
+    way: Way = "answer" if cutoff.cell in (None, *rule.answering) else "stop"
+    verb = "answer" if way == "answer" else "stop and decline"
     if answer == -math.inf:
-        return f"{verb} at any {measure}"
-    parts = [f"{verb} from {measure} {exactly(answer)}"] if answer < math.inf else []
+        return [(way, f"{verb} at any {measure}")]
+    parts = [(way, f"{verb} from {measure} {exactly(answer)}")] if answer < math.inf else []
     if last or not rule.stops_early:
-        return parts[0] if parts else "do not answer"
+        return parts or [("stop", "do not answer")]
     if decline >= answer:
-        return "; ".join([*parts, "else give up" if parts else "give up"])
+        return [*parts, ("stop", "else give up" if parts else "give up")]
     if decline > -math.inf:
-        parts.append(
-            f"give up below {exactly(decline) if parts else f'{measure} {exactly(decline)}'}"
-        )
-    return "; ".join([*parts, "else go on" if parts else "go on"])
+        below = exactly(decline) if parts else f"{measure} {exactly(decline)}"
+        parts.append(("stop", f"give up below {below}"))
+    return [*parts, ("on", "else go on" if parts else "go on")]
 
 
 def _cell_lines(rule: Rule) -> Iterator[str]:
