@@ -156,3 +156,80 @@ def test_many_cases_of_one_unit_count_once(certificate):
     stream = traffic(np.random.default_rng(8), 500, 0.9).with_columns(unit=pl.lit("p17"))
     checkup = check(certificate, stream)
     assert (checkup.cases, checkup.alarms) == (1, ())
+
+
+def patients(random, units, risk):
+    """Twenty visits a patient, which all go the same way."""
+    visits = traffic(random, units, risk).rename({"case_id": "unit"})
+    return visits[np.arange(20 * units) // 20]
+
+
+def test_traffic_that_lost_its_units_is_given_no_rate_of_false_alarms():
+    random, runs, kept, lost = np.random.default_rng(9), 30, 0, 0
+    certificate = routecert.certify(patients(random, 400, 0.01), method="holm")
+    for _ in range(runs):
+        stream = patients(random, 100, ALPHA)
+        kept += bool(check(certificate, stream).alarms)
+        with pytest.warns(routecert.RouteCertWarning, match="Calibration had units"):
+            checkup = check(certificate, stream.drop("unit"))
+        lost += bool(checkup.alarms)
+        assert checkup.summary().startswith("Doubtful alarm" if checkup.alarms else "No alarm")
+        assert "no rate of them is claimed" in checkup.summary()
+        assert "at most 10%" not in checkup.summary()
+    assert within(kept, runs, DELTA)
+    assert not within(lost, runs, DELTA)
+
+
+def test_a_unit_under_another_name_is_pointed_out(certificate):
+    stream = patients(np.random.default_rng(10), 30, 0.02).rename({"unit": "PatientID"})
+    with pytest.warns(routecert.RouteCertWarning, match="Rename PatientID to unit"):
+        assert check(certificate, stream).doubt
+
+
+def at_sites(random, cases, risk):
+    return traffic(random, cases, risk).with_columns(
+        site=pl.Series(random.choice(["n", "s"], cases))
+    )
+
+
+@pytest.fixture(scope="module")
+def every_cap():
+    caps = {"class_alpha": {1: ALPHA}, "answer_alpha": {0: ALPHA}, "group_alpha": {"site": ALPHA}}
+    return routecert.certify(at_sites(np.random.default_rng(11), 2500, 0.01), alpha=0.3, **caps)
+
+
+def test_streams_at_every_cap_at_once_keep_the_rate_of_false_alarms(every_cap):
+    random, runs, alarms = np.random.default_rng(12), 30, 0
+    for _ in range(runs):
+        stream = at_sites(random, 10_000, ALPHA)
+        checkups = [check(every_cap, stream[:cases]) for cases in (1000, 10_000)]
+        alarms += any(checkup.alarms for checkup in checkups)
+    tested = {finding.subject for finding in checkups[-1].findings}
+    assert {"class 1", "answer 0", "group site = n", "group site = s"} <= tested
+    assert within(alarms, runs, DELTA)
+
+
+@pytest.mark.parametrize(
+    ("hidden", "subject"),
+    [(pl.col("prediction") == 0, "answer 0"), (pl.col("site") == "s", "group site = s")],
+)
+def test_errors_hidden_in_one_answer_or_one_group_are_found(every_cap, hidden, subject):
+    random = np.random.default_rng(13)
+    flips = hidden & pl.Series(random.random(6000) < 0.135)
+    stream = at_sites(random, 6000, 0).with_columns(label=pl.col("label") ^ flips.cast(pl.Int64))
+    assert subject in [finding.subject for finding in check(every_cap, stream).alarms]
+
+
+def test_failed_calls_and_the_policys_own_declines_are_not_marked(certificate):
+    rows = {
+        "pattern": "a",
+        "prediction": [1, None, 1, 1],
+        "confidence": [1.0, None, 1.0, 1.0],
+        "label": [1, 0, 0, 1],
+        "declined_because": [None, None, "a blank", None],
+        "wrong": "a column of the user's",
+    }
+    with pytest.warns(routecert.RouteCertWarning, match="no prediction"):
+        text = check(certificate, pl.DataFrame(rows)).summary()
+    for phrase in ("0 of 2 answers miss", "1 of 4 rows are calls that failed", "itself declined 1"):
+        assert phrase in text

@@ -2,69 +2,81 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import polars as pl
 
+from routecert.certificate.caps import Cap
 from routecert.certificate.certificate import Certificate
+from routecert.certificate.use.covered import answers_by_cap, by_fallback, counts_fallback
 from routecert.certification.methods.sets import miscoverage
-from routecert.monitor.evidence import Finding, log_e_above
+from routecert.monitor.evidence import Finding, least_share, log_e_above
 from routecert.stats.binomial import upper_bound
-from routecert.tables.names import name_of
-
-
-class _Cap(NamedTuple):
-    subject: str
-    target: str
-    grouped_by: str
-    group: str
-    rate: float
 
 
 def error_findings(
     certificate: Certificate, stops: pl.DataFrame, level: float
 ) -> Iterator[Finding]:
     """Test each cap that the certificate claims. A cap keeps its level while it has no targets."""
-    caps = list(_caps(certificate))
-    sets = certificate.rule.sets is not None
-    cases = {cell.name: cell.cases for cell in certificate.cells}
-    counts: dict[tuple[str, str], dict[str, tuple[int, int]]] = {}
-    for cap in caps:
-        if cap.target not in stops.columns:
-            continue
-        key = (cap.target, cap.grouped_by)
-        if key not in counts:
-            counts[key] = _count(stops, cap, sets)
-        known, wrong = counts[key].get(cap.group, (0, 0))
-        if not known:
-            continue
-        rate, each = cap.rate, level / len(caps)
-        if sets:
-            # Coverage holds on average over calibrations, so this one may fall a little short.
-            calibrated, each = cases[cap.group], each / 2
-            rate = float(upper_bound(calibrated, math.floor(rate * calibrated), each))
+    caps, gamma, target = certificate.caps, certificate.options.gamma, certificate.target
+    each = level / max(len(caps) * (2 if gamma else 1), 1)
+    if target in stops.columns and certificate.rule.sets:
+        yield from _of_sets(certificate, stops, each)
+        return
+    what = "answers are graded wrong" if target == "correct" else f"answers miss the {target}"
+    for cap, rows in answers_by_cap(certificate, stops):
+        if counts_fallback(certificate, cap):
+            yield from _beside_fallback(certificate, cap, stops, rows, each)
+        elif target in stops.columns:
+            yield from _tested(cap.subject, what, rows["wrong"], cap.alpha, each)
+        if gamma and "label" in stops.columns:
+            wrong = rows["answer"] != rows["label"]
+            yield from _tested(cap.subject, "answers miss the label", wrong, gamma, each)
+
+
+def _tested(
+    subject: str, what: str, wrong: pl.Series, cap: float, level: float, rate: float | None = None
+) -> Iterator[Finding]:
+    """Test the marks that are not null against the cap, or against the `rate` that it allows."""
+    known, errors = wrong.count(), int(wrong.sum())
+    if known:
+        allows = "" if rate is None else f", which allows up to {rate:.1%} here"
         observed = (
-            f"{wrong:,} of {known:,} {'sets' if sets else 'answers'} miss the {cap.target} "
-            f"({wrong / known:.1%}; the cap is {100 * cap.rate:g}%)"
+            f"{errors:,} of {known:,} {what} ({errors / known:.1%}; the cap is "
+            f"{100 * cap:g}%{allows})"
         )
-        yield Finding("errors", cap.subject, observed, float(log_e_above(wrong, known, rate)), each)
+        evidence = log_e_above(errors, known, cap if rate is None else rate)
+        yield Finding("errors", subject, observed, float(evidence), level)
 
 
-def _caps(certificate: Certificate) -> Iterator[_Cap]:
-    options, target = certificate.options, certificate.target
-    cap = float(miscoverage(options)) if certificate.rule.sets else options.alpha
+def _of_sets(certificate: Certificate, stops: pl.DataFrame, level: float) -> Iterator[Finding]:
+    """Coverage holds on average over calibrations, so this one may fall a little short."""
+    cap, what = float(miscoverage(certificate.options)), f"sets miss the {certificate.target}"
+    by_cell = stops.select("cell", "covered").partition_by("cell", as_dict=True)
     for cell in certificate.cells:
-        if cell.certified:
-            yield _Cap(f"cell {cell.name}", target, "cell", cell.name, cap)
-            if options.gamma is not None:
-                yield _Cap(f"cell {cell.name}", "label", "cell", cell.name, options.gamma)
-    for name, rate in (options.class_alpha or {}).items():
-        yield _Cap(f"class {name}", target, target, name_of(name), rate)
+        if cell.certified and (cell.name,) in by_cell:
+            rate = float(upper_bound(cell.cases, math.floor(cap * cell.cases), level / 2))
+            missed = ~by_cell[(cell.name,)]["covered"]
+            yield from _tested(f"cell {cell.name}", what, missed, cap, level / 2, rate)
 
 
-def _count(stops: pl.DataFrame, cap: _Cap, sets: bool) -> dict[str, tuple[int, int]]:
-    """Return, for each group, the cases that can be marked and those that are wrong."""
-    # Null where the target has not come in, and where the case was declined.
-    wrong = ~pl.col("covered") if sets else pl.col("answer") != pl.col(cap.target)
-    groups = stops.group_by(group=cap.grouped_by).agg(known=wrong.count(), wrong=wrong.sum())
-    return {group: (known, errors) for group, known, errors in groups.rows()}
+def _beside_fallback(
+    certificate: Certificate, cap: Cap, stops: pl.DataFrame, rows: pl.DataFrame, level: float
+) -> Iterator[Finding]:
+    """Test a cap that also covers the answers of a fallback which is the target.
+
+    Those are all known and all right, while only a few of the plan's own are checked, so together
+    they would hide any breach. The plan's own are tested alone, against the cap over their share.
+    """
+    own = rows.filter(~by_fallback(certificate))
+    handed = rows.height - own.height
+    if cap.true_class is None:
+        share = least_share(own.height, rows.height, level / 2)
+    else:
+        # Which of the plan's answers are to this class is known only where they were checked.
+        checks = stops.filter(pl.col("answered") & ~by_fallback(certificate))["wrong"]
+        of_all = least_share(len(checks), len(checks) + handed, level / 4)
+        inside = of_all * least_share(own.height, checks.count(), level / 4)
+        share = inside / (inside + 1 - of_all)
+    rate = cap.alpha / max(share, cap.alpha)
+    what = f"checked answers of the plan's own differ from {certificate.options.fallback}"
+    return _tested(cap.subject, what, own["wrong"], cap.alpha, level / 2, rate)

@@ -12,12 +12,45 @@ import polars as pl
 from scipy.special import gammaln, logsumexp
 
 from routecert.certificate.certificate import Certificate
-from routecert.certificate.records import ScoreSummary
+from routecert.certificate.plan import pattern_of
+from routecert.certificate.records import CellRecord, ScoreSummary
 from routecert.monitor.evidence import Finding, log_e_above, log_e_outside
 from routecert.stats.binomial import interval
 
 
-def mix_findings(certificate: Certificate, stops: pl.DataFrame, level: float) -> Iterator[Finding]:
+def drift_findings(
+    certificate: Certificate, stops: pl.DataFrame, level: float
+) -> Iterator[Finding]:
+    """Test the mix and the scores, each at this level."""
+    if certificate.plan and not certificate.plan.fallback:
+        # A case that is declined before any call leaves no row, so neither side may count those.
+        certificate = _among_called(certificate)
+        stops = stops.filter(pl.col("pattern") != pattern_of(()))
+    if certificate.cases and stops.height:
+        yield from _mix_findings(certificate, stops, level)
+        yield from _score_findings(certificate, stops, level)
+
+
+def _among_called(certificate: Certificate) -> Certificate:
+    """Return the calibration counts without the cases at no source, whose scores are the least."""
+
+    def without(scores: ScoreSummary, cases: int) -> ScoreSummary:
+        counts = tuple(count - cases for count in scores.at_or_below)
+        return ScoreSummary(values=scores.values, at_or_below=counts)
+
+    def called(cell: CellRecord) -> CellRecord:
+        cases = dict(zip(cell.patterns, cell.pattern_cases, strict=True))
+        silent = cases.pop(pattern_of(()), 0)
+        counts = {"patterns": tuple(cases), "pattern_cases": tuple(cases.values())}
+        rest = {"cases": cell.cases - silent, "scores": without(cell.scores, silent)}
+        return cell.model_copy(update=counts | rest)
+
+    cells = tuple(map(called, certificate.cells))
+    scores = without(certificate.scores, certificate.cases - sum(cell.cases for cell in cells))
+    return certificate.model_copy(update={"cells": cells, "scores": scores})
+
+
+def _mix_findings(certificate: Certificate, stops: pl.DataFrame, level: float) -> Iterator[Finding]:
     """Test each pattern's share of the cases, and the share of patterns that are new."""
     before = {
         pattern: cases
@@ -55,7 +88,7 @@ def unseen_share(cases: int, patterns: int, level: float) -> float:
     return -math.expm1((math.log(level / patterns / (patterns + 1)) - subsets) / (cases - patterns))
 
 
-def score_findings(
+def _score_findings(
     certificate: Certificate, stops: pl.DataFrame, level: float
 ) -> Iterator[Finding]:
     """Test the law of the confidence at the stop, in each cell and over all of them."""

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 # The alternatives: odds from 1/16 higher than the null's to 33 times as high.
 _ODDS_RATIOS = 1 + 2.0 ** np.arange(-4, 6)
+_SHARES = np.arange(1, 1000) / 1000
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,9 @@ def log_e_outside(
     above = log_e_above(events, trials, high)
     below = log_e_above(np.subtract(trials, events), trials, np.subtract(1, low))
     return np.asarray(np.logaddexp(above, below) - math.log(2))
+
+
+def least_share(events: int, trials: int, level: float) -> float:
+    """Return a lower bound on the chance of an event, which is ever wrong with chance `level`."""
+    ruled_out = log_e_above(events, trials, _SHARES) >= -math.log(level)
+    return float(_SHARES[ruled_out].max(initial=0))
