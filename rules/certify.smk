@@ -6,6 +6,7 @@ rule certify:
     input:
         calibration="<results>/{study}/routes/calibration.parquet",
         dev="<results>/{study}/routes/dev.parquet",
+        checked=data_summary,
     output:
         "<results>/{study}/certificate.json",
     log:

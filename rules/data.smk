@@ -30,6 +30,7 @@ rule prepare_data:
     output:
         **SPLIT_FILES,
         encoding=f"{DATA}/encoding.json",
+        notes=f"{DATA}/notes.txt",
     log:
         "<results>/{study}/logs/prepare_data.log",
     benchmark:
@@ -50,13 +51,15 @@ rule prepare_data:
         "{params.stage} --log {log:q} --path {input:q} --settings {params.settings:q}"
         " --out-encoding {output.encoding:q} --out-train {output.train:q} --out-dev {output.dev:q}"
         " --out-calibration {output.calibration:q} --out-test {output.test:q}"
+        " --out-notes {output.notes:q}"
 
 
 rule describe_data:
-    """Say whether calibration is large enough for alpha. It runs first, and nothing reads it."""
+    """Check the caps against the data. It runs first, and no training depends on it."""
     input:
         **SPLIT_FILES,
         encoding=f"{DATA}/encoding.json",
+        notes=f"{DATA}/notes.txt",
     output:
         f"{DATA}/summary.txt",
     log:
@@ -71,9 +74,8 @@ rule describe_data:
     threads: 1024
     params:
         **stage("pipeline.stages.summary:describe"),
-        alpha=lambda wildcards: study(wildcards).options.alpha,
-        delta=lambda wildcards: study(wildcards).options.delta,
+        caps=caps_of,
     shell:
         "{params.stage} --log {log:q} --train {input.train:q} --dev {input.dev:q}"
         " --calibration {input.calibration:q} --test {input.test:q} --encoding {input.encoding:q}"
-        " --alpha {params.alpha} --delta {params.delta} --out {output:q}"
+        " --notes {input.notes:q} --caps {params.caps:q} --out {output:q}"

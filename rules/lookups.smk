@@ -129,6 +129,18 @@ def data_hash(wildcards):
     return content_hash(path) if path else data.reader.download.sha256
 
 
+def caps_of(wildcards):
+    caps = {"alpha", "delta", "class_alpha", "answer_alpha"}
+    return study(wildcards).options.model_dump_json(include=caps)
+
+
+def data_summary(wildcards):
+    """Asking for it gets a study's caps checked before its training, whatever the target."""
+    if study(wildcards).data.reader.own_rules:
+        return []
+    return ancient(expand(f"{DATA}/summary.txt", study=wildcards.study))
+
+
 def shards_of(wildcards):
     shards = study(wildcards).shards
     return expand(SHARD, shard=range(1, shards + 1), shards=shards, **wildcards)

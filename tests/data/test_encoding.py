@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError
 from routecert.data.column_fitting import fit_column
 from routecert.data.encoding import Encoding
 from routecert.data.sources import ArraySource, ColumnsSource
@@ -81,12 +81,6 @@ def test_a_category_is_known_in_other_capitals_unless_training_told_them_apart()
     features, *_ = column.encode(table_of(["Aa", "aa", "ÉLEVÉ"]), ())
     assert [column.levels[code] for code in features.argmax(axis=1)] == ["Aa", "aa", "élevé"]
     assert features.sum() == 3
-
-
-def test_a_column_of_mostly_unseen_categories_brings_a_warning():
-    column = fit_column(table_of(["left"] * 5 + ["right"] * 5), "x", ())
-    with pytest.warns(RouteCertWarning, match='12 of 13 values of x, such as "L"'):
-        column.encode(table_of(["L"] * 12 + ["left", None]), ())
 
 
 def test_an_unknown_word_in_a_yes_no_column_is_told_what_to_write():

@@ -39,7 +39,7 @@ def test_the_draft_prepares_as_it_stands_with_roles_kept_out_of_the_sources(tmp_
 
 def test_a_wide_table_is_grouped_by_the_start_of_its_headers():
     columns = {f"{stem}_{number}": [0.5, 2] for stem in ("ecg", "eeg") for number in range(8)}
-    text = draft_study(read_table(pl.DataFrame({**columns, "y": [0, 1]})), Path("t.csv"), "y")
+    text = draft_study(read_table(pl.DataFrame({**columns, "y": [0, 1]})), Path("t.csv"), "y").text
     assert data_keys(text)["sources"] == {
         stem: {"columns": [f"{stem}_*"]} for stem in ("ecg", "eeg")
     }
@@ -48,7 +48,7 @@ def test_a_wide_table_is_grouped_by_the_start_of_its_headers():
 @given(st.text(min_size=1, max_size=8) | st.sampled_from(["no", "none", "1e3", "a: b #c", "T3+T4"]))
 def test_any_header_stays_text(header):
     table = read_table(pl.DataFrame({header: [0.5, 0.5], "the class": [0, 1]}))
-    settings = DataSettings(**data_keys(draft_study(table, Path("t.csv"), "the class")))
+    settings = DataSettings(**data_keys(draft_study(table, Path("t.csv"), "the class").text))
     assert [source.columns for source in settings.sources.values()] == [(table.columns[0],)]
 
 
@@ -57,3 +57,28 @@ def test_an_existing_study_file_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="exists"):
         init(tmp_path / "t.csv", "y", tmp_path / "study.yaml")
     assert (tmp_path / "study.yaml").read_text() == "mine"
+
+
+def test_what_is_left_out_or_guessed_is_said_on_screen(tmp_path, capsys):
+    row = pl.int_range(pl.len())
+    clinic().drop("case").with_columns(
+        row.alias("Unnamed: 0"),
+        record_id=row // 4,
+        seen=pl.lit("2024-01-") + (10 + row % 9).cast(pl.String),
+        sodium=pl.col("sodium").cast(pl.String).fill_null("UNK"),
+        scan=pl.when(row % 9 == 0).then(pl.lit("refused")).otherwise("scan"),
+        iron=pl.when(row % 9 == 0).then(-999).otherwise(row % 30),
+        zip=pl.lit("0050") + (row % 3).cast(pl.String),
+    ).write_csv(tmp_path / "t.csv")
+    init(tmp_path / "t.csv", "diagnosis", tmp_path / "t.yaml")
+    said, keys = capsys.readouterr().out, data_keys((tmp_path / "t.yaml").read_text("utf-8"))
+    for words in (
+        "Left out seen: seen holds dates",
+        'Left out scan: row 2: scan is "refused"',
+        '"UNK" count as gaps',
+        "`missing: [-999]`",
+        "`unit: record_id`",
+    ):
+        assert words in said
+    assert (keys["id"], keys["unit"], keys["categories"]) == ("Unnamed: 0", "record_id", ["zip"])
+    assert not {"seen", "scan", "Unnamed: 0", "record_id"} & set(keys["sources"])

@@ -5,7 +5,9 @@ import xlsxwriter
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.data.cases import SPLITS, Cases
 from routecert.data.encoding import Encoding
+from routecert.data.formats.table import read
 from routecert.data.overview import overview
+from routecert.data.preparation import prepare_cases
 from routecert.data.settings import DataSettings
 from routecert.pipeline.stages.data import prepare
 from study_files import CLINIC_SOURCES, clinic, contents, prepare_clinic, prepare_path, with_cell
@@ -122,7 +124,7 @@ def test_a_mistake_in_the_study_is_named(tmp_path, keys, message):
 
 @pytest.mark.parametrize("split", ["train", "test"])
 @pytest.mark.parametrize(
-    ("column", "cell"), [("scan", "<0.01"), ("scan", "inf"), ("diagnosis", None)]
+    ("column", "cell"), [("scan", "high"), ("scan", "inf"), ("diagnosis", None)]
 )
 def test_a_bad_cell_is_named_by_its_row_in_any_split(tmp_path, split, column, cell):
     row = int(prepare_clinic(tmp_path).splits[split].ids[5].removeprefix("c"))
@@ -152,3 +154,17 @@ def test_the_stage_writes_what_it_read_and_says_so(tmp_path, capsys):
     assert "not used: case." in printed
     assert f"Cases with a blank: {clinic()['sodium'].null_count()} (" in printed
     assert "`gaps: unavailable`" in printed.replace("\n", " ")
+
+
+def test_a_data_frame_gives_the_bits_of_its_file(tmp_path):
+    settings = DataSettings(table="frame", label="diagnosis", id="case", sources=CLINIC_SOURCES)
+    in_memory = prepare_cases(read(settings, clinic()), settings)
+    assert contents(in_memory) == contents(prepare_clinic(tmp_path))
+
+
+def test_the_stage_keeps_its_warnings_for_the_summary(tmp_path):
+    table = tmp_path / "clinic.csv"
+    clinic().with_columns(record_id=pl.int_range(pl.len()) // 3).write_csv(table)
+    settings = DataSettings(table=table, label="diagnosis", sources=CLINIC_SOURCES)
+    prepare(settings, table, *(tmp_path / name for name in (*SPLITS, "encoding", "notes")))
+    assert "add `unit: record_id`" in " ".join((tmp_path / "notes").read_text().split())

@@ -1,7 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from routecert.base.errors import InputError
+from routecert.certificate.options import Options
 from routecert.data.cases import Cases
 from routecert.pipeline.stages.summary import calibration_verdict, describe
 from study_files import prepare_clinic
@@ -35,9 +38,13 @@ def test_the_summary_is_written_and_its_verdict_printed(tmp_path, capsys):
     for split, taken in prepared.splits.items():
         taken.save(tmp_path / split)
     prepared.encoding.save(tmp_path / "encoding")
-    paths = {name: tmp_path / name for name in [*prepared.splits, "encoding", "out"]}
-    describe(**paths, alpha=0.01, delta=0.1)
+    paths = {name: tmp_path / name for name in [*prepared.splits, "encoding", "notes", "out"]}
+    paths["notes"].write_text("Warning: a doubt.\n\n")
+    with pytest.raises(InputError, match="names sick, but the classes of training are ill, well"):
+        describe(**paths, caps=Options(answer_alpha={"sick": 0.1}))
+    describe(**paths, caps=Options(alpha=0.01, class_alpha={"ill": 0.1}))
     text = paths["out"].read_text(encoding="utf-8")
+    assert "Warning: a doubt." in text
     assert "skewed: CRP [mg/l]" in text
     assert "at least 230 answered cases" in " ".join(text.split())
     assert capsys.readouterr().out.strip() == text.strip().split("\n\n")[-1]

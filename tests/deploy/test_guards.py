@@ -24,6 +24,7 @@ def wrong(decisions):
     return int((decisions["prediction"] != LIVE["dx"]).sum())
 
 
+@pytest.mark.filterwarnings("ignore:.*not like")
 def test_a_pending_test_passes_for_health_only_where_the_study_opts_in(policy):
     pending = LIVE.with_columns(tsh=None, salt=None)
     decisions = policy.predict(pending)

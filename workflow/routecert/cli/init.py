@@ -10,7 +10,7 @@ from routecert.base.errors import InputError
 
 
 def init(
-    table: Annotated[Path, typer.Argument(help="A CSV, TSV, Parquet or xlsx file, a row a case.")],
+    table: Annotated[Path, typer.Argument(help="A table with a row for each case.")],
     label: Annotated[str, typer.Option(help="The column of true classes.")],
     out: Annotated[
         Path | None, typer.Option(help="The study file to write. By default, <study>.yaml.")
@@ -25,6 +25,9 @@ def init(
     out = out or Path(f"{name}.yaml")
     if out.exists():
         raise InputError(f"{out} exists, and may hold your edits. Name another file with --out.")
-    write_text(out, draft_study(read_table(table, expected=[label]), table, label))
+    draft = draft_study(read_table(table, expected=[label]), table, label)
+    write_text(out, draft.text)
+    for remark in draft.remarks:
+        print(remark)
     print(f"Wrote {out}. Set its sources and costs, then run:")
     print(f"  routecert run results/{name}/report.html --configfile {shlex.quote(str(out))}")

@@ -10,10 +10,27 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from routecert.base.errors import InputError
-from routecert.data.cells import ANSWERS, GAP_WORDS, read_names, read_numbers, read_yes_no
-from routecert.data.columns import CategoryColumn, Column, NumberColumn
+from routecert.data.cells import gaps
+from routecert.data.cells.bookkeeping import holds_dates
+from routecert.data.cells.boxes import are_boxes, ticked
+from routecert.data.cells.measurements import (
+    MOST_VALUES_OF_A_SCALE,
+    are_measurements,
+    commonest_unit,
+    decimal_mark_implied,
+    taken_apart,
+)
+from routecert.data.cells.reading import (
+    ANSWERS,
+    Numbers,
+    filled_words,
+    read_names,
+    read_numbers,
+    read_yes_no,
+)
+from routecert.data.columns import BoxesColumn, CategoryColumn, Column, NumberColumn
 from routecert.data.encoding import Encoding
-from routecert.data.limits import fit_limits, signal_limits
+from routecert.data.limits import Usual, fit_limits, magnitudes, signal_limits
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
 from routecert.data.sources import LARGEST_SCORE, ArraySource, ColumnsSource, Source
@@ -23,6 +40,7 @@ from routecert.tables.table import Table
 
 _MOST_LEVELS = 64
 _FEWEST_CASES_OF_A_LEVEL = 3
+_FEWEST_CASES_OF_A_CLOSED_LIST = 200
 _KNOTS = 65
 _LARGEST_SKEWNESS = 2.0
 _LARGEST_KURTOSIS = 10.0
@@ -35,7 +53,7 @@ def fit_encoding(records: Records, training: NDArray[np.intp], settings: DataSet
         table = records.values.take(training)
         codes = {records.values.column(name).name for name in settings.categories}
         for name, columns in records.columns.items():
-            sources.append(_fit_columns(name, table, columns, codes, settings.missing))
+            sources.append(_fit_columns(name, table, columns, codes, settings))
     else:
         sources += [_fit_array(name, array[training]) for name, array in records.values.items()]
     return Encoding(
@@ -51,29 +69,47 @@ def fit_encoding(records: Records, training: NDArray[np.intp], settings: DataSet
 def fit_signal(name: str, signals: NDArray[Any]) -> ArraySource:
     """Fit a source whose arrays pass unchanged, within limits from these training signals."""
     limits, spread = signal_limits(signals.reshape(len(signals), -1))
-    return ArraySource(name=name, shape=signals.shape[1:], limits=limits, spread=spread)
+    return ArraySource(
+        name=name,
+        shape=signals.shape[1:],
+        limits=limits,
+        spread=spread,
+        usual=Usual.of(magnitudes(signals)),
+    )
 
 
-def fit_column(table: Table, name: str, missing: Sequence[str], coded: bool = False) -> Column:
+def fit_column(
+    table: Table, name: str, missing: Sequence[str], coded: bool = False, exact: bool = False
+) -> Column:
     """Fit one column on all rows of `table`. The numbers of a `coded` column are categories."""
     dtype = table.column(name).dtype
-    if dtype.is_temporal() or dtype.is_nested() or dtype in (pl.Binary, pl.Object):
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Duration):
         raise InputError(
             f"{table.name}: {name} is of type {dtype}. A source's columns hold numbers or text, "
-            "so turn it into one of those (an age, say), or leave it out."
+            "so turn it into one of those, or leave it out."
+        )
+    if dtype.is_temporal() or (not coded and holds_dates(table, name)):
+        raise InputError(
+            f"{table.name}: {name} holds dates or times, and those of new cases will be others. "
+            "Turn it into a number such as an age, or leave it out."
         )
     if coded:
-        return _fit_categories(table, name, missing)
+        return _fit_categories(table, name, missing, exact)
     if dtype.is_numeric():
         return _fit_numbers(table, name, read_numbers(table, name, missing))
-    gap_words = (*GAP_WORDS, *(word.lower() for word in missing))
-    words = table.column(name).cast(pl.String).drop_nulls().str.to_lowercase()
-    words = words.filter(~words.is_in(gap_words))
+    words = filled_words(table, name, (*gaps.CODES, *missing))
+    if words.is_empty():
+        return _fit_categories(table, name, (*gaps.COMMON, *missing), exact)
     if words.is_in([*ANSWERS, "0", "1"]).all() and _are_answers(set(words.unique())):
         return _fit_numbers(table, name, read_yes_no(table, name, missing))
-    if is_numeric(table, name, missing_words=gap_words) or _mostly_numbers(words):
-        return _fit_numbers(table, name, read_numbers(table, name, missing))
-    return _fit_categories(table, name, missing)
+    if are_boxes(table, name, words):
+        ticks = {box for cell in words.unique() for box in ticked(cell)}
+        return BoxesColumn(name=name, boxes=tuple(sorted(ticks)))
+    numeric = is_numeric(table, name, missing_words=(*gaps.CODES, *missing))
+    if numeric or are_measurements(words) or _mostly_numbers(words):
+        unit = commonest_unit(table.column(name), missing)
+        return _fit_numbers(table, name, read_numbers(table, name, missing, unit), unit)
+    return _fit_categories(table, name, missing, exact)
 
 
 def _are_answers(words: set[str]) -> bool:
@@ -83,35 +119,43 @@ def _are_answers(words: set[str]) -> bool:
 
 
 def _mostly_numbers(words: pl.Series) -> bool:
-    """Tell measurements with a stray "<0.01", which must be refused, from codes like 1, 2, 3+."""
-    numeric = words.filter(words.str.contains(r"^[-+−]?[\d.,]*\d$"))
-    return 2 * len(numeric) > len(words) and numeric.n_unique() > 12
+    """Tell measurements with stray words, which must be refused, from codes like 1, 2, 3+."""
+    distinct = words.unique()
+    numbers = taken_apart(distinct).numbers.drop_nulls()
+    return 2 * len(numbers) > len(distinct) and numbers.n_unique() > MOST_VALUES_OF_A_SCALE
 
 
 def _fit_columns(
-    name: str, table: Table, names: Sequence[str], codes: set[str], missing: Sequence[str]
+    name: str, table: Table, names: Sequence[str], codes: set[str], settings: DataSettings
 ) -> ColumnsSource:
-    columns = tuple(fit_column(table, column, missing, column in codes) for column in names)
-    gaps = ColumnsSource(name=name, columns=columns).encode(table, missing).gaps
+    missing, exact = settings.missing, settings.exact_names
+    columns = tuple(fit_column(table, each, missing, each in codes, exact) for each in names)
+    blanks = ColumnsSource(name=name, columns=columns).encode(table, missing).gaps
     # Where every cell is empty the source is unavailable, which models see without a mark.
-    marked = np.atleast_1d(gaps[~gaps.all(axis=1)].any(axis=0))
+    marked = np.atleast_1d(blanks[~blanks.all(axis=1)].any(axis=0))
     return ColumnsSource(
         name=name,
         columns=tuple(
-            column.model_copy(update={"marks_gaps": bool(marks)})
-            for column, marks in zip(columns, marked, strict=True)
+            column.model_copy(update={"marks_gaps": bool(marks), "blank": float(share)})
+            for column, marks, share in zip(columns, marked, blanks.mean(axis=0), strict=True)
         ),
     )
 
 
-def _fit_numbers(table: Table, name: str, values: NDArray[np.float64]) -> NumberColumn:
-    values = np.sort(values[~np.isnan(values)])
+def _fit_numbers(table: Table, name: str, read: Numbers, unit: str | None = None) -> NumberColumn:
+    values = np.sort(read.values[~np.isnan(read.values)])
     if not len(values):
         raise _empty(table, name)
     if np.abs(values).max() > np.finfo(np.float32).max:
         raise InputError(f"{table.name}: {name} has values beyond 1e38. Change its unit.")
-    limits = fit_limits(values[:, None])
-    return _scaled(name, values).model_copy(update={"limits": limits})
+    learnt = {
+        "marks_limits": bool(read.limits.any()),
+        "unit": unit,
+        "decimal": decimal_mark_implied(table.column(name), read.values),
+        "limits": fit_limits(values[:, None]),
+        "usual": Usual.of(values),
+    }
+    return _scaled(name, values).model_copy(update=learnt)
 
 
 def _scaled(name: str, values: NDArray[np.float64]) -> NumberColumn:
@@ -142,8 +186,8 @@ def _normal_scores(rising: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[A
     return knots, ndtri((below + through) / (2 * count))
 
 
-def _fit_categories(table: Table, name: str, missing: Sequence[str]) -> CategoryColumn:
-    found = read_names(table, name, missing).drop_nulls().rename("level")
+def _fit_categories(table: Table, name: str, missing: Sequence[str], exact: bool) -> CategoryColumn:
+    found = read_names(table, name, (*gaps.SYMBOLS, *missing), exact).drop_nulls().rename("level")
     if found.is_empty():
         raise _empty(table, name)
     counts = found.value_counts(name="cases").sort("cases", "level", descending=[True, False])
@@ -155,7 +199,11 @@ def _fit_categories(table: Table, name: str, missing: Sequence[str]) -> Category
         )
     common = counts.filter(pl.col("cases") >= _FEWEST_CASES_OF_A_LEVEL)
     levels = (counts if common.is_empty() else common)["level"].head(_MOST_LEVELS)
-    return CategoryColumn(name=name, levels=tuple(in_order(levels)))
+    rare = int((~found.is_in(levels.implode())).sum()) / len(found)
+    closed = not rare and len(found) >= _FEWEST_CASES_OF_A_CLOSED_LIST
+    return CategoryColumn(
+        name=name, levels=tuple(in_order(levels)), rare=rare, closed=closed, exact=exact
+    )
 
 
 def _empty(table: Table, name: str) -> InputError:
@@ -178,4 +226,5 @@ def _fit_array(name: str, arrays: NDArray[Any]) -> ArraySource:
         center=tuple(center),
         scale=tuple(scale),
         limits=fit_limits(values),
+        usual=Usual.of(magnitudes(values)),
     )

@@ -4,8 +4,8 @@ Encoding is look-up and interpolation alone, cell by cell, so that a live case g
 as it would in a table of any length.
 """
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -14,27 +14,39 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from routecert.base.arrays import Flags, Floats
-from routecert.base.errors import RouteCertWarning
-from routecert.data.cells import as_numbers, read_names, read_numbers, read_yes_no
-from routecert.data.limits import Limits
+from routecert.base.errors import InputError
+from routecert.data.cells import boxes, gaps
+from routecert.data.cells.reading import Numbers, read_names, read_numbers, read_yes_no
+from routecert.data.limits import Limits, Usual
 from routecert.data.stored import Stored
+from routecert.tables.names import respellings
 from routecert.tables.table import Table, quoted
 
-# The features of each row, which rows have a gap, and which are outside the limits.
+# The features of each row, which rows have a gap, and which are far from all that training saw.
 Features = tuple[Floats, Flags, Flags]
-
-_FEWEST_UNKNOWN_TO_WARN = 10
 
 
 class NumberColumn(Stored):
-    """One feature: the line through the points (knot, score), level beyond its two ends."""
+    """One feature: the line through the points (knot, score), level beyond its two ends.
+
+    Attributes:
+        marks_limits: A further feature is -1 for a value such as `<0.2`, and 1 for `>90`.
+        unit: The only unit that a cell may name.
+        decimal: Set if training had marks for thousands. It settles a lone text such as 1,899.
+        blank: The share of training cases with a gap.
+    """
 
     kind: Literal["number", "skewed", "yes/no"]
     name: str
     knots: tuple[float, ...] = Field(min_length=1)
     scores: tuple[float, ...]
     marks_gaps: bool = False
+    marks_limits: bool = False
+    unit: str | None = None
+    decimal: Literal[".", ","] | None = None
     limits: Limits | None = None
+    usual: Usual | None = None
+    blank: float | None = None
 
     @model_validator(mode="after")
     def _is_a_function(self) -> Self:
@@ -44,50 +56,74 @@ class NumberColumn(Stored):
 
     @property
     def width(self) -> int:
-        return 1 + self.marks_gaps
+        return 1 + self.marks_limits + self.marks_gaps
+
+    def read(self, table: Table, missing: Sequence[str]) -> Numbers:
+        read = read_yes_no if self.kind == "yes/no" else read_numbers
+        if self.decimal and not (table.separator or table.decimal):
+            table = replace(table, decimal=self.decimal)
+        return read(table, self.name, missing, self.unit)
 
     def encode(self, table: Table, missing: Sequence[str]) -> Features:
-        read = read_yes_no if self.kind == "yes/no" else read_numbers
-        values = read(table, self.name, missing)
-        gaps = np.isnan(values)
-        scores = np.where(gaps, 0.0, np.interp(values, self.knots, self.scores))
-        wild = self.limits.exceeded(values) if self.limits else np.zeros_like(gaps)
-        return np.column_stack([scores, gaps] if self.marks_gaps else [scores]), gaps, wild
+        values, limits = self.read(table, missing)
+        blank = np.isnan(values)
+        scores = np.where(blank, 0.0, np.interp(values, self.knots, self.scores))
+        wild = self.limits.exceeded(values) if self.limits else np.zeros_like(blank)
+        features = [scores, *[limits] * self.marks_limits, *[blank] * self.marks_gaps]
+        return np.column_stack(features), blank, wild
 
     def encode_plain(self, cell: object, missing: Sequence[str]) -> list[float] | None:
         """Return what `encode` gives for a number within the limits, or else None."""
         cell = cell.item() if isinstance(cell, np.generic) else cell
-        if not (isinstance(cell, int | float) and self.limits) or cell in as_numbers(missing):
+        if not (isinstance(cell, int | float) and self.limits) or cell in gaps.as_numbers(missing):
             return None
         if not self.limits.low[0] <= cell <= self.limits.high[0]:
             return None
-        return [float(np.interp(cell, self.knots, self.scores)), *[0.0] * self.marks_gaps]
+        return [float(np.interp(cell, self.knots, self.scores)), *[0.0] * (self.width - 1)]
 
 
 class CategoryColumn(Stored):
     """One indicator for each level. A rare or unseen category sets none of them.
 
     A value that matches no level exactly takes the first that it matches but for capitals.
+
+    Attributes:
+        rare: The share of training's values that are no level. Format version 1 has none, and takes
+            a code for a gap as an unseen category.
+        closed: Training had many cases and no rare value, so an unseen one ends its case.
+        exact: Names that look like numbers stay as they are written.
     """
 
     kind: Literal["category"] = "category"
     name: str
     levels: tuple[str, ...] = Field(min_length=1)
     marks_gaps: bool = False
+    rare: float | None = None
+    closed: bool = False
+    exact: bool = False
+    blank: float | None = None
 
     @property
     def width(self) -> int:
         return len(self.levels) + self.marks_gaps
 
+    def read(self, table: Table, missing: Sequence[str]) -> tuple[pl.Series, pl.Series]:
+        """Return each row's name, and its level's position or -1. Both are null for a gap."""
+        if self.rare is not None:
+            known = {level.lower() for level in self.levels}
+            missing = [*missing, *(word for word in gaps.CODES if word not in known)]
+        found = read_names(table, self.name, missing, self.exact)
+        seen = found.drop_nulls().unique().to_list()
+        spelt = {} if self.exact or self.rare is None else respellings(seen, self.levels)
+        positions = {value: self._position(spelt.get(value, value)) for value in seen}
+        return found, found.replace_strict(positions, default=None, return_dtype=pl.Int64)
+
     def encode(self, table: Table, missing: Sequence[str]) -> Features:
-        found = read_names(table, self.name, missing)
-        positions = {value: self._position(value) for value in found.drop_nulls().unique()}
-        codes = found.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
+        _, positions = self.read(table, missing)
+        codes, blank = positions.fill_null(-1).to_numpy(), positions.is_null().to_numpy()
         indicators = (codes[:, None] == np.arange(len(self.levels))).astype(np.float64)
-        gaps = found.is_null().to_numpy()
-        self._warn_if_mostly_unknown(table, found.filter(~gaps & (codes < 0)), (~gaps).sum())
-        features = np.column_stack([indicators, gaps]) if self.marks_gaps else indicators
-        return features, gaps, np.zeros_like(gaps)
+        features = np.column_stack([indicators, blank]) if self.marks_gaps else indicators
+        return features, blank, (codes < 0) & ~blank & self.closed
 
     def encode_plain(self, cell: object, missing: Sequence[str]) -> list[float] | None:
         """Return what `encode` gives for a level as it is spelt here, or else None."""
@@ -101,15 +137,37 @@ class CategoryColumn(Stored):
         folded = [level.casefold() for level in self.levels]
         return folded.index(value.casefold()) if value.casefold() in folded else -1
 
-    def _warn_if_mostly_unknown(self, table: Table, unknown: pl.Series, filled: int) -> None:
-        if len(unknown) >= max(_FEWEST_UNKNOWN_TO_WARN, filled / 2):
-            warnings.warn(
-                f"{table.name}: {len(unknown):,} of {filled:,} values of {self.name}, such as "
-                f"{quoted(unknown[0])}, were rare or unseen in training, and tell the models "
-                f"nothing. Known values include {', '.join(map(quoted, self.levels[:3]))}.",
-                RouteCertWarning,
-                stacklevel=2,
+
+class BoxesColumn(Stored):
+    """One indicator for each box that training saw ticked. Any other box sets none."""
+
+    kind: Literal["ticked boxes"] = "ticked boxes"
+    name: str
+    boxes: tuple[int, ...] = Field(min_length=1)
+    marks_gaps: bool = False
+    blank: float | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.boxes) + self.marks_gaps
+
+    def encode(self, table: Table, missing: Sequence[str]) -> Features:
+        cells = table.column(self.name)
+        cells = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String)
+        words = [word.lower() for word in (*gaps.CODES, *missing)]
+        blank = cells.str.to_lowercase().is_in(words).fill_null(True)
+        lists = cells.set(blank, None).str.strip_suffix(".0")
+        if len(strays := (~lists.str.contains(boxes.LIST)).arg_true()):
+            raise InputError(
+                f"{table.place(strays[0])}: {self.name} is {quoted(cells[strays[0]])}. List the "
+                "numbers of the ticked boxes, as in 3,5."
             )
+        ticks = [lists.str.contains(rf"\b{box}\b").fill_null(False) for box in self.boxes]
+        features = np.column_stack([*ticks, *[blank] * self.marks_gaps]).astype(np.float64)
+        return features, blank.to_numpy(), np.zeros(table.height, np.bool_)
+
+    def encode_plain(self, cell: object, missing: Sequence[str]) -> None:
+        """No list of boxes is so plain as to need no reading."""
 
 
-Column = NumberColumn | CategoryColumn
+Column = NumberColumn | CategoryColumn | BoxesColumn

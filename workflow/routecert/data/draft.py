@@ -3,25 +3,45 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from routecert.base.errors import InputError
+from routecert.data.cells import gaps
+from routecert.data.cells.bookkeeping import INDEX_HEADER, bookkeeping
 from routecert.data.column_fitting import fit_column
-from routecert.data.formats.table import SPLIT_WORDS, UNIT_HEADER, without_sources
-from routecert.tables.table import Table
+from routecert.data.columns import Column, NumberColumn
+from routecert.data.doubts import doubts
+from routecert.data.formats.table import SPLIT_WORDS, without_sources
+from routecert.data.limits import gap_codes
+from routecert.data.overview import read_as
+from routecert.tables.table import Table, quoted
+from routecert.tables.units import likely_units, names_an_id
 
-_ID_HEADER = re.compile(r"(?i:(.*[ _.-])?id|index|unnamed: 0)|.*[a-z]I[Dd]")
 _MOST_SINGLE_SOURCES = 12
 _SMALLEST_GROUP = 4
+_UNUSUAL_GAPS = {*gaps.SYMBOLS, *gaps.CLINICAL, *gaps.WORDS}
 
 _ABSENT_ROLES = {
     "id": "a column that names each case; without one, cases count from 1",
     "unit": "needed if a patient or subject gives several rows, or the cap does not hold",
     "split": "a column of train and test; without one, the split is random",
 }
+_GUESSES = {
+    "id": "name each case",
+    "unit": "name a patient or subject with several rows",
+    "split": "say which cases are for training",
+}
+
+
+class Draft(NamedTuple):
+    """The YAML of a study, and what its author should be told of it at once."""
+
+    text: str
+    remarks: list[str]
 
 
 def study_name(path: Path) -> str:
@@ -29,18 +49,15 @@ def study_name(path: Path) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", path.name.split(".")[0]).strip("-").lower() or "study"
 
 
-def draft_study(table: Table, path: Path, label: str) -> str:
-    """Return the YAML of a study of `table`, which was read from `path`."""
+def draft_study(table: Table, path: Path, label: str) -> Draft:
+    """Return a study of `table`, which was read from `path`."""
     roles = _guess_roles(table, table.column(label).name)
     classes = without_sources(table, roles).labels.n_unique()
-    kinds, refusals = {}, []
-    for name in (name for name in table.columns if name not in roles.values()):
-        try:
-            kinds[name] = fit_column(table, name, ()).kind
-        except InputError as error:
-            refusals.append(f"      # Left out. {_quoted(str(error))[1:-1]}".replace('\\"', '"'))
-    if not kinds:
-        raise InputError(f"{table.name}: no column beside the label can serve as a source.")
+    columns, left_out = _fit_columns(table, roles)
+    if not columns:
+        causes = "".join(f"\n  {cause}" for cause in left_out)
+        raise InputError(f"{table.name}: no column beside the label can serve as a source.{causes}")
+    coded = [name for name in columns if _has_codes(table, name)]
     lines = [
         "# A path is relative to the folder in which you run, or else to this file.",
         "studies:",
@@ -53,39 +70,88 @@ def draft_study(table: Table, path: Path, label: str) -> str:
             else f"    # {role}: ... # {advice}"
             for role, advice in _ABSENT_ROLES.items()
         ),
-        "    # categories: [...] # columns whose numbers are codes",
+        f"    {'' if coded else '# '}categories: [{', '.join(map(_quoted, coded)) or '...'}]"
+        " # columns whose numbers are codes",
         "    # missing: [-999] # more spellings of an empty cell",
+        "    # gaps: unavailable # only if blanks arise live as they did here; else they decline",
         "",
         "    # A source is what one purchase reveals. Join columns that come together. Set",
         "    # the costs: a source of cost 0 is always held. Remove any column known only after",
         "    # the label, or computed from another source.",
         "    sources:",
-        *_source_lines(kinds),
-        *refusals,
+        *_source_lines({name: read_as(column) for name, column in columns.items()}),
+        *(f"      # {_one_line(cause)}" for cause in left_out),
         "",
         "    target: label # or reference: agreement with the model that sees every source",
         "    alpha: 0.1 # the cap on the error rate among answered cases",
         "    delta: 0.1 # the chance that the certificate is wrong",
         "    # budget: 3 # the most that one case may spend",
     ]
-    return "\n".join(lines) + "\n"
+    remarks = [*left_out, *_remarks(table, roles, columns)]
+    return Draft("\n".join(lines) + "\n", [_one_line(remark) for remark in remarks])
 
 
 def _guess_roles(table: Table, label: str) -> dict[str, str]:
-    roles = {"label": label}
+    roles, ids = {"label": label}, []
     for name in table.columns:
         cells = table.column(name)
         if name == label or cells.null_count() or cells.dtype.is_nested():
             continue
-        distinct = cells.n_unique() == table.height
         words = set(cells.unique().cast(pl.String, strict=False).str.to_lowercase())
         if words <= set(SPLIT_WORDS) and len(words) > 1:
             roles.setdefault("split", name)
-        elif UNIT_HEADER.fullmatch(name) and not distinct:
-            roles.setdefault("unit", name)
-        elif distinct and (_ID_HEADER.fullmatch(name) or UNIT_HEADER.fullmatch(name)):
-            roles.setdefault("id", name)
+        elif len(words) == table.height and (names_an_id(name) or INDEX_HEADER.fullmatch(name)):
+            ids += [name] if bookkeeping(table, name) else []
+    if ids:
+        roles["id"] = max(ids, key=names_an_id)
+    if units := likely_units(table, skip=roles.values()):
+        roles["unit"] = units[0].column
     return roles
+
+
+def _fit_columns(table: Table, roles: Mapping[str, str]) -> tuple[dict[str, Column], list[str]]:
+    """Return the columns that can serve in a source, and why each of the others cannot."""
+    columns, left_out = {}, []
+    for name in (name for name in table.columns if name not in roles.values()):
+        try:
+            if what := bookkeeping(table, name):
+                left_out.append(f"Left out {name}: it seems to hold {what}.")
+            else:
+                columns[name] = fit_column(table, name, (), _has_codes(table, name))
+        except InputError as error:
+            left_out.append(f"Left out {name}: {str(error).removeprefix(table.name).lstrip(':, ')}")
+    return columns, left_out
+
+
+def _has_codes(table: Table, name: str) -> bool:
+    """Tell whether a column's numbers are names, as the leading zeros of postal codes show."""
+    cells = table.column(name).drop_nulls()
+    if cells.dtype != pl.String:
+        return False
+    return bool(cells.str.contains(r"^\d{3,}$").all() and cells.str.starts_with("0").any())
+
+
+def _remarks(
+    table: Table, roles: Mapping[str, str], columns: Mapping[str, Column]
+) -> Iterator[str]:
+    for role, meaning in _GUESSES.items():
+        if role in roles:
+            yield f"Wrote `{role}: {roles[role]}`, as it seems to {meaning}. It is no source."
+    yield from doubts(table, roles, columns)
+    for name, column in columns.items():
+        if not isinstance(column, NumberColumn):
+            continue
+        written = table.column(name).unique().drop_nulls().cast(pl.String).sort()
+        if codes := [cell for cell in written if cell.lower() in _UNUSUAL_GAPS]:
+            yield (
+                f"In {name}, {', '.join(map(quoted, codes))} count as gaps. List any other such "
+                "code under `missing:`."
+            )
+        if numbers := gap_codes(column.read(table, ()).values):
+            yield (
+                f"In {name}, {numbers[0]} looks like a code for a gap. If so, add "
+                f"`missing: {numbers}`."
+            )
 
 
 def _source_lines(kinds: Mapping[str, str]) -> list[str]:
@@ -104,9 +170,13 @@ def _source_lines(kinds: Mapping[str, str]) -> list[str]:
         taken.add(source)
         starred = len(names) > 1 and names == [n for n in kinds if n.startswith(f"{stem}_")]
         columns = ", ".join(map(_quoted, [f"{stem}_*"] if starred else names))
-        read_as = ", ".join(dict.fromkeys(kinds[name] for name in names))
-        lines.append(f"      {_quoted(source)}: {{columns: [{columns}], cost: 1}} # {read_as}")
+        read = _one_line(", ".join(dict.fromkeys(kinds[name] for name in names)))
+        lines.append(f"      {_quoted(source)}: {{columns: [{columns}], cost: 1}} # {read}")
     return lines
+
+
+def _one_line(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def _quoted(text: str) -> str:

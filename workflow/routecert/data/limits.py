@@ -13,6 +13,8 @@ from pydantic import model_validator
 from routecert.base.arrays import Flags, Floats, Reals
 from routecert.data.stored import Stored
 
+TAIL = 0.05
+
 # A side of the range is stretched from the median: a little for a light tail, more for a heavy one.
 _LEAST_STRETCH, _MOST_STRETCH = 3.0, 12.0
 _FULL_SAMPLE = 200
@@ -39,6 +41,25 @@ class Limits(Stored):
     def exceeded(self, values: Reals) -> Flags:
         """Return which values are outside. A gap is not."""
         return np.asarray((values < np.array(self.low)) | (values > np.array(self.high)))
+
+
+class Usual(Stored):
+    """Where nine in ten of the training values lay."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        low, high = np.nanquantile(values, [TAIL, 1 - TAIL], method="nearest")
+        return cls(low=low, high=high)
+
+
+def magnitudes(arrays: Reals) -> Floats:
+    """Return the mean absolute entry of each case's array, or NaN if it has none."""
+    sizes = np.abs(arrays.reshape(len(arrays), -1), dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(sizes, axis=1) / (~np.isnan(sizes)).sum(axis=1))
 
 
 def fit_limits(values: Floats) -> Limits:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from routecert.data.cases import Cases
+from routecert.data.columns import Column, NumberColumn
 from routecert.data.encoding import BLANK, WILD, Encoding
 from routecert.data.sources import ArraySource, Source
 from routecert.tables.names import in_order
@@ -23,6 +24,14 @@ def overview(splits: Mapping[str, Cases], encoding: Encoding) -> str:
 
 def paragraph(text: str) -> str:
     return textwrap.fill(text, width=96, break_on_hyphens=False)
+
+
+def read_as(column: Column) -> str:
+    """Say in a few words how a column is read."""
+    if not isinstance(column, NumberColumn):
+        return column.kind
+    unit = f" in {column.unit}" if column.unit else ""
+    return f"{column.kind}{unit}{' with limits marked' * column.marks_limits}"
 
 
 def _all_classes(splits: Mapping[str, Cases]) -> list[str]:
@@ -58,7 +67,7 @@ def _kinds(source: Source) -> str:
         return f"array of shape {source.shape}"
     by_kind: dict[str, list[str]] = {}
     for column in source.columns:
-        by_kind.setdefault(column.kind, []).append(column.name)
+        by_kind.setdefault(read_as(column), []).append(column.name)
     return "; ".join(
         f"{kind}: {', '.join(names) if len(names) <= 3 else f'{len(names)} columns'}"
         for kind, names in by_kind.items()

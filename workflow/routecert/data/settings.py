@@ -64,7 +64,7 @@ class DataSettings(_Settings):
         "Not needed beside `table` or `arrays`.",
     )
     table: Path | None = Field(
-        default=None, description="A CSV, TSV, Parquet or xlsx file with a row for each case."
+        default=None, description="A file, or a folder of Parquet parts, with a row for each case."
     )
     arrays: Path | None = Field(
         default=None, description="An .npz file with one array for each source."
@@ -97,6 +97,11 @@ class DataSettings(_Settings):
     )
     missing: tuple[Name, ...] = Field(
         default=(), description="More spellings of an empty cell in a source, such as -999."
+    )
+    exact_names: bool = Field(
+        default=False,
+        description="Keep classes and categories that look like numbers as they are written, so "
+        "that the codes 250 and 250.0 stay apart.",
     )
     gaps: Literal["decline", "unavailable"] = Field(
         default="decline",

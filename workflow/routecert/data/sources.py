@@ -13,7 +13,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
 from routecert.data.columns import Column
-from routecert.data.limits import Limits
+from routecert.data.limits import Limits, Usual
 from routecert.data.stored import Stored
 from routecert.tables.reader import read_table
 from routecert.tables.table import Table
@@ -135,6 +135,7 @@ class ArraySource(Stored):
 
     Each entry is standardised by its `center` and `scale`. Without them it passes unchanged.
     `limits` are for each entry or for all, and `spread` limits the deviation of a case's entries.
+    `usual` is of their `magnitudes`.
     """
 
     kind: Literal["array"] = "array"
@@ -144,6 +145,7 @@ class ArraySource(Stored):
     scale: tuple[PositiveFloat, ...] | None = None
     limits: Limits | None = None
     spread: Limits | None = None
+    usual: Usual | None = None
 
     @model_validator(mode="after")
     def _statistics_fit_the_shape(self) -> Self:

@@ -11,12 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from routecert.base.errors import InputError, RouteCertWarning
+from routecert.certificate.use.traffic import signs_of_change
 from routecert.data.cases import Cases
-from routecert.data.encoding import Encoding
+from routecert.data.encoding import Encoded, Encoding, Raw
 from routecert.data.formats.arrays import load_arrays
 from routecert.data.sources import ColumnsSource
 from routecert.deploy.bundle import PARTS, Bundle
 from routecert.deploy.identity import warn_of_lost_units
+from routecert.deploy.novelty import unlike_training
 from routecert.logs.reader import read_log
 from routecert.logs.writer import write_log
 from routecert.routing.loop import route_all
@@ -41,6 +43,13 @@ def predict(
     routes = route_all(bundle.spec, bundle.router, cases).drop("label")
     routed = read_log(routes)
     stops = bundle.certificate.stops(routed)
+    routed_on = (
+        stops.filter(pl.col("declined_because").is_null())
+        if routed.has("declined_because")
+        else stops
+    )
+    for sign in signs_of_change(bundle.certificate, routed, routed_on):
+        warnings.warn(f"In this batch, {sign}", RouteCertWarning, stacklevel=3)
     if log is not None:
         write_log(_as_lived(routes, stops["_row"]), log, policy=bundle.hashes[PARTS[0]])
     return routed.as_given(
@@ -70,10 +79,10 @@ def _read_cases(
         if isinstance(source, Mapping):
             raise InputError("This policy's sources are columns. Give a table, or a table's path.")
         table = read_table(source, expected=[*columns, *described])
-        blocks, available, objections = encoding.encode_cases(table)
+        blocks, available, objections = _encode(encoding, table, table.name)
     else:
         arrays = _read_arrays(encoding, source, described)
-        blocks, available, objections = encoding.encode_cases(arrays)
+        blocks, available, objections = _encode(encoding, arrays, "the arrays")
         table = _names_as_table(arrays, described, len(available))
     unit = unit_column or next(filter(table.find, units), None)
     if unit is None and bundle.has_units:
@@ -89,6 +98,13 @@ def _read_cases(
         objections=objections,
         groups={name: names(table, name, missing_ok=True).to_numpy() for name in encoding.groups},
     )
+
+
+def _encode(encoding: Encoding, raw: Raw, name: str) -> Encoded:
+    encoded = encoding.encode_cases(raw)
+    if sign := unlike_training(encoding, raw):
+        warnings.warn(f"{name}: {sign}", RouteCertWarning, stacklevel=5)
+    return encoded
 
 
 def _candidates(named: str | None, *usual: str | None) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from routecert.base.suggestions import did_you_mean
 from routecert.certificate.options import Options
 from routecert.data.settings import DataSettings
 from routecert.routing.terms import Terms
@@ -38,9 +39,10 @@ class StudyKeys(BaseModel):
             if name in keys:
                 raise ValueError(f"`{name}` is not a key of a study. See docs/configuration.md")
         parts = {
-            part: {key: keys.pop(key) for key in list(keys) if key in flat_keys(model)}
+            part: {key: given[key] for key in given if key in flat_keys(model)}
             for part, model in FLAT_PARTS.items()
         }
+        keys = {key: keys[key] for key in keys if not any(key in part for part in parts.values())}
         parts["terms"]["costs"] = {}
         if isinstance(sources := parts["data"].get("sources"), dict):
             parts["data"]["sources"] = {}
@@ -65,6 +67,14 @@ class StudyKeys(BaseModel):
                 "fallback names a source that answers by itself, as those of a pool log do. Use "
                 "`routecert certify --fallback` on such a log"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _cells_name_sources(self) -> Self:
+        for pattern in self.options.cells if isinstance(self.options.cells, dict) else ():
+            for name in set(pattern.split("+")) - {*self.terms.sources, "none"}:
+                hint = did_you_mean(name, self.terms.sources)
+                raise ValueError(f'cells has {pattern}, and "{name}" is no source.{hint}')
         return self
 
     @model_validator(mode="after")

@@ -20,15 +20,16 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     depth = 0 if issubclass(model, StudyKeys) else 2
     location, within = fault["loc"], fault["loc"][depth:]
     place = ".".join([*_keys(location[:depth]), *_as_written(within)])
+    stray = fault["type"] in ("invalid_key", "extra_forbidden") and str(location[-1]).isdigit()
+    if stray and within[:2] == ("data", "sources"):
+        source = place.rpartition(".")[0]
+        return f"{source} has a stray {location[-1]}. Write a cost with a point, as in 12.5."
     if fault["type"] == "extra_forbidden":
         known = _keys_at(model, location[:-1]) + ["cost"] * (within[:2] == ("data", "sources"))
         hint = did_you_mean(str(location[-1]), known) or f" The keys are {', '.join(known)}."
         return f"{place} is not a known key.{hint}"
     if fault["type"] == "missing" or (fault["input"] is None and place.endswith(".cost")):
         return f"{place} is missing."
-    if fault["type"] == "invalid_key" and within[:2] == ("data", "sources"):
-        source = place.rpartition(".")[0]
-        return f"{source} has a stray {fault['input']!r}. Write a cost with a point, as in 12.5."
     if depth and within == ("[key]",):
         return f"{place}: name a study with letters, digits, spaces, dots, _ and - only."
     cause = fault["msg"].removeprefix("Value error, ").rstrip(".")

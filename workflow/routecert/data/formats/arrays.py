@@ -39,7 +39,9 @@ def read(settings: DataSettings, path: Path) -> Records:
     columns = [_as_column(path, name, arrays[name]) for name in described]
     # The extra column keeps a case with an empty label from being skipped as a blank row.
     frame = pl.DataFrame(columns).with_row_index("position in the arrays")
-    records = without_sources(read_table(frame, name=str(path)), roles, settings.groups)
+    records = without_sources(
+        read_table(frame, name=str(path)), roles, settings.groups, settings.exact_names
+    )
     return replace(records, values={name: arrays[name] for name in settings.sources})
 
 

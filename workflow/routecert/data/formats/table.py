@@ -3,13 +3,14 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.data.cases import SPLITS
+from routecert.data.doubts import doubtful_classes, doubts
 from routecert.data.formats.registry import COLUMN_ROLES
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
@@ -24,9 +25,6 @@ SPLIT_WORDS = {
     **dict.fromkeys(("cal", "calib"), "calibration"),
     "testing": "test",
 }
-
-_WHO = "patient|subject|person|participant|user|customer|client|unit"
-UNIT_HEADER = re.compile(rf"({_WHO})[ _.-]?(id|no|nr|number)|patient|subject|participant", re.I)
 
 
 def read(settings: DataSettings, source: TableSource) -> Records:
@@ -45,30 +43,33 @@ def roles_of(settings: DataSettings) -> dict[str, str]:
 def from_table(table: Table, settings: DataSettings, roles: Mapping[str, str]) -> Records:
     """Return the records of a table in which `roles` names the label and any id, unit and split."""
     roles = {role: table.column(name).name for role, name in roles.items()}
-    records = without_sources(table, roles, settings.groups)
+    records = without_sources(table, roles, settings.groups, settings.exact_names)
     columns = _source_columns(table, settings, roles)
     used = {name for source in columns.values() for name in source}
     for name in settings.categories:
         if table.column(name).name not in used:
             raise InputError(f"{table.name}: {name} is under `categories` but is in no source.")
+    _warn(table, doubts(table, roles, [name for source in columns.values() for name in source]))
     used |= {*roles.values(), *(table.column(name).name for name in settings.groups)}
     unused = [name for name in table.columns if name not in used]
-    if "unit" not in roles:
-        _warn_of_repeated_units(table)
     shown = ", ".join(unused[:10]) + (f" and {len(unused) - 10} more" if len(unused) > 10 else "")
     notes = (f"Columns in no source, and so not used: {shown}.",) if unused else ()
     return replace(records, columns=columns, notes=notes)
 
 
-def without_sources(table: Table, roles: Mapping[str, str], groups: Sequence[str] = ()) -> Records:
+def without_sources(
+    table: Table, roles: Mapping[str, str], groups: Sequence[str] = (), exact: bool = False
+) -> Records:
     """Return records with the checked labels, ids, units, splits and groups of a table."""
     for role, name in [*roles.items(), *(("group", table.column(name).name) for name in groups)]:
         if role != "label" and name == roles["label"]:
             raise InputError(f"{table.name}: {name} is the label, so it cannot be the {role} too.")
+    labels = names(table, roles["label"], exact=exact)
+    _warn(table, doubtful_classes(labels))
     return Records(
         name=table.name,
         values=table,
-        labels=names(table, roles["label"]),
+        labels=labels,
         ids=_distinct_ids(table, roles["id"]) if "id" in roles else None,
         units=identifiers(table, roles["unit"]).cast(pl.String) if "unit" in roles else None,
         splits=_splits(table, roles["split"]) if "split" in roles else None,
@@ -76,15 +77,9 @@ def without_sources(table: Table, roles: Mapping[str, str], groups: Sequence[str
     )
 
 
-def _warn_of_repeated_units(table: Table) -> None:
-    for cells in table.frame:
-        if UNIT_HEADER.fullmatch(cells.name) and cells.drop_nulls().is_duplicated().any():
-            warnings.warn(
-                f"{table.name}: {cells.name} has repeated values, and the study has no `unit`. If "
-                f"it names a patient or subject, add `unit: {cells.name}`, or no cap will hold.",
-                RouteCertWarning,
-                stacklevel=2,
-            )
+def _warn(table: Table, sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(f"{table.name}: {sentence}", RouteCertWarning, stacklevel=3)
 
 
 def _distinct_ids(table: Table, column: str) -> pl.Series:

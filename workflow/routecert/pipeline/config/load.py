@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from routecert.base.errors import InputError
 from routecert.data.formats.registry import FORMATS, PATH_KEYS
+from routecert.pipeline.config.files import as_written
 from routecert.pipeline.config.model import Config, Study
 from routecert.study.messages import explain
 
@@ -21,6 +22,8 @@ def load_config(
         merged: The built-in configuration with the user's laid over it, key by key.
         user: What the user gave, from the command line and from `files`.
     """
+    for file in files:
+        merged, user = as_written(merged, file), as_written(user, file)
     place = ", ".join(file.name for file in files) or ("--config" if user else "config.yaml")
     given = dict(merged)
     named = user.get("studies") if isinstance(user.get("studies"), dict) else None

@@ -40,6 +40,11 @@ class Study(StudyKeys):
                 raise ValueError(f'"{name}" is not one of {", ".join(POLICIES)}')
         return given
 
+    @model_validator(mode="after")
+    def _stages_name_sources(self) -> Self:
+        self.cascade.require_sources(self.terms.sources)
+        return self
+
 
 if not TYPE_CHECKING:
     Study = create_model("Study", __base__=Study, **install_extension())

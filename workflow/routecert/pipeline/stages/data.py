@@ -1,8 +1,11 @@
 """Read a study's data, split it, and encode it."""
 
+import warnings
 from pathlib import Path
 
-from routecert.data.overview import overview
+from routecert.base.errors import RouteCertWarning
+from routecert.base.outputs import write_text
+from routecert.data.overview import overview, paragraph
 from routecert.data.preparation import prepare_cases
 from routecert.data.records import read_records
 from routecert.data.settings import DataSettings
@@ -16,17 +19,27 @@ def prepare(
     out_calibration: Path,
     out_test: Path,
     out_encoding: Path,
+    out_notes: Path | None = None,
 ) -> None:
     """Write the four splits and their encoding, and print what was read.
 
-    `path` is the study's own, or else its format's embedded file or download.
+    `path` is the study's own, or else its format's embedded file or download. `out_notes` keeps
+    the reader's notes and warnings for the summary.
     """
-    records = read_records(settings, path)
-    prepared = prepare_cases(records, settings)
+    with warnings.catch_warnings(record=True, action="always", category=RouteCertWarning) as caught:
+        try:
+            records = read_records(settings, path)
+            prepared = prepare_cases(records, settings)
+        finally:
+            doubts = list(dict.fromkeys(f"Warning: {warning.message}" for warning in caught))
+            print(*(f"{doubt}\n" for doubt in doubts), sep="", end="")
     outputs = {"train": out_train, "dev": out_dev, "calibration": out_calibration, "test": out_test}
     for split, out in outputs.items():
         prepared.splits[split].save(out)
     prepared.encoding.save(out_encoding)
+    if out_notes is not None:
+        notes = (*doubts, *records.notes)
+        write_text(out_notes, "".join(f"{paragraph(note)}\n\n" for note in notes))
     print(
         f"Read {records.name}.",
         *records.notes,

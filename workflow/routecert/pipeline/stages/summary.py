@@ -4,10 +4,12 @@ from bisect import bisect_right
 from pathlib import Path
 
 from routecert.base.outputs import write_text
+from routecert.certificate.options import Options
 from routecert.data.cases import Cases
 from routecert.data.encoding import Encoding
 from routecert.data.overview import overview, paragraph
 from routecert.stats.binomial import p_value, smallest_certifiable_group
+from routecert.study.checks import require_known_classes
 
 
 def describe(
@@ -16,15 +18,20 @@ def describe(
     calibration: Path,
     test: Path,
     encoding: Path,
-    alpha: float,
-    delta: float,
+    notes: Path,
+    caps: Options,
     out: Path,
 ) -> None:
-    """Write the summary, and print the part that preparation could not: the verdict on alpha."""
+    """Write the summary, and print the part that preparation could not: the verdict on alpha.
+
+    A cap on a class that does not exist is refused here, before anything is trained.
+    """
     paths = {"train": train, "dev": dev, "calibration": calibration, "test": test}
     splits = {split: Cases.load(path) for split, path in paths.items()}
-    verdict = paragraph(calibration_verdict(splits["calibration"], alpha, delta))
-    write_text(out, f"{overview(splits, Encoding.load(encoding))}\n\n{verdict}\n")
+    require_known_classes(caps, splits["train"].classes)
+    verdict = paragraph(calibration_verdict(splits["calibration"], caps.alpha, caps.delta))
+    read = overview(splits, Encoding.load(encoding))
+    write_text(out, f"{read}\n\n{notes.read_text(encoding='utf-8')}{verdict}\n")
     print(verdict)
 
 

@@ -1,8 +1,11 @@
 """The settings of the stage cascade."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from routecert.base.errors import InputError
 
 Stage = Annotated[tuple[str, ...], Field(min_length=1)]
 
@@ -28,3 +31,16 @@ class CascadeSettings(BaseModel):
     epochs: int = Field(
         100, ge=1, le=10_000, description="The most passes over the training cases."
     )
+
+    def require_sources(self, sources: Sequence[str]) -> None:
+        """Refuse stages that name an unknown source, or one source twice."""
+        named = [name for stage in self.stages or () for name in stage]
+        for name in named:
+            if name not in sources:
+                raise InputError(
+                    f'cascade.stages names "{name}"; the sources are {", ".join(sources)}.'
+                )
+            if named.count(name) > 1:
+                raise InputError(
+                    f'cascade.stages names "{name}" twice. List only what each stage adds.'
+                )

@@ -14,16 +14,7 @@ def stage_sources(settings: CascadeSettings, terms: Terms) -> Flags:
     free = tuple(name for name, cost in terms.prices.items() if cost == 0)
     paid = [(name,) for name in terms.sources if name not in free]
     stages = settings.stages or ([free, *paid] if free else paid)
-    named = [name for stage in stages for name in stage]
-    for name in named:
-        if name not in terms.sources:
-            raise InputError(
-                f'cascade.stages names "{name}"; the sources are {", ".join(terms.sources)}.'
-            )
-        if named.count(name) > 1:
-            raise InputError(
-                f'cascade.stages names "{name}" twice. List only what each stage adds.'
-            )
+    settings.require_sources(terms.sources)
     adds = np.array([[name in (*stage, *free) for name in terms.sources] for stage in stages])
     reads: Flags = np.logical_or.accumulate(adds)
     if terms.budget is None:

@@ -1,0 +1,1 @@
+"""What the cells of a source column say: numbers, answers, names, ticked boxes or nothing."""

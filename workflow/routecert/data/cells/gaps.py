@@ -1,0 +1,29 @@
+"""What programs and people write in a cell that has no value. All are in lower case."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from string import ascii_lowercase
+
+# Stata's, SAS's, SPSS's and spreadsheets' codes, which are nobody's name for a category.
+SYMBOLS = (
+    *(f".{letter}" for letter in ("", "_", *ascii_lowercase)),
+    *("#n/a", "#nv", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#wert!", "<na>"),
+    "\\n",
+)
+# Among numbers these can only mean a gap. Among names they may be a category, and are kept.
+COMMON = ("na", "n/a", "nan", "null", "?", "-")
+# REDCap's and HL7's.
+CLINICAL = ("unk", "nask", "asku", "ni", "nav", "navu", "msk", "inv", "np")
+CODES = (*SYMBOLS, *COMMON, *CLINICAL)
+# These also name a level of a short scale, as in yes, no and unknown, so they never make a column
+# one of numbers. "Pending" is not here: no study may take it for a result that will never come.
+WORDS = ("none", "unknown", "missing", "not done", "not measured", "n.a.", "--", "–", "—")
+
+
+def as_numbers(words: Sequence[str]) -> list[float]:
+    """Return those of the words that are numbers."""
+    found = []
+    for word in words:
+        with suppress(ValueError):
+            found.append(float(word))
+    return found
