@@ -217,7 +217,7 @@ def test_probabilities_are_matched_to_classes_in_any_header_case():
 
 def test_classes_that_never_meet_draw_a_warning():
     with pytest.warns(RouteCertWarning, match="no class in common"):
-        read_log(FRAME.with_columns(label=pl.col("label") > 0))
+        read_log(FRAME.with_columns(label=pl.col("label") * 7))
 
 
 def test_decisions_come_back_in_the_order_and_types_of_the_source():

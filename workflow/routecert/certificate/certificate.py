@@ -20,7 +20,13 @@ from routecert.certificate.use.calls import PlanDecision, run_case
 from routecert.certificate.use.covered import log_under
 from routecert.certificate.use.decisions import decisions_of, stopping_rows
 from routecert.certificate.use.traffic import signs_of_change
-from routecert.certificate.use.values import confidence_of, group_of, name_or_none, unwrapped
+from routecert.certificate.use.values import (
+    class_or_none,
+    confidence_of,
+    group_of,
+    name_or_none,
+    unwrapped,
+)
 from routecert.certificate.wording.brief import certificate_card, in_brief
 from routecert.certificate.wording.summary import summarise
 from routecert.logs.reader import LogSource
@@ -69,7 +75,9 @@ class Certificate(Contents):
             raise InputError(
                 "This certificate is for a pool, and scores answers itself. Use `run`."
             )
-        held, said = name_or_none(pattern, "pattern"), name_or_none(prediction, "prediction")
+        reading = self.reading
+        held = name_or_none(pattern, "pattern", reading.exact_names)
+        said = class_or_none(prediction, "prediction", reading)
         if held is None or said is None:
             what, value = ("pattern", pattern) if held is None else ("prediction", prediction)
             raise InputError(
@@ -79,7 +87,7 @@ class Certificate(Contents):
             )
         needed = self.rule.probability_classes
         given = (
-            {name_or_none(name, "class"): p for name, p in (probabilities or {}).items()}
+            {class_or_none(name, "class", reading): p for name, p in (probabilities or {}).items()}
             if needed
             else {}
         )
@@ -88,7 +96,7 @@ class Certificate(Contents):
             if not math.isfinite(p[name]):
                 raise InputError(f"Prediction sets need a finite probability of the class {name}.")
         answer = None if said in self.options.no_answer else said
-        group = group_of(groups, sorted(self.rule.groups))
+        group = group_of(groups, sorted(self.rule.groups), reading.exact_names)
         return self.rule.decide(held, answer, confidence_of(confidence), p, last, group)
 
     @overload
@@ -126,7 +134,7 @@ class Certificate(Contents):
         `case_id` and `unit` only go into the decision's `rows`.
         """
         columns = self.options.group_columns
-        group = group_of(groups, columns)
+        group = group_of(groups, columns, self.options.exact_names)
         names = {"case_id": name_or_none(case_id, "case_id"), "unit": name_or_none(unit, "unit")}
         of_case = {key: name for key, name in names.items() if name} | dict(
             zip(columns, group, strict=True)

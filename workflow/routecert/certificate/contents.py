@@ -1,5 +1,6 @@
 """The fields of a certificate's file."""
 
+from dataclasses import replace
 from typing import Literal
 
 from routecert.base.stored import Record, optional
@@ -19,6 +20,7 @@ from routecert.certificate.records import (
     Status,
 )
 from routecert.certificate.rule import Rule
+from routecert.logs.reading import Reading
 
 FORMAT_VERSION: Literal[2] = 2
 
@@ -56,6 +58,12 @@ class Contents(Record):
     def target(self) -> Target:
         """What the error rates are measured against."""
         return self.options.target or "label"
+
+    @property
+    def reading(self) -> Reading:
+        """How its logs were read, and so how every later log is."""
+        classes = tuple(record.name for record in self.classes)
+        return replace(self.options.reading, classes=classes, first_format=self.format_version == 1)
 
     @property
     def cases(self) -> int:

@@ -9,6 +9,7 @@ from routecert.base.errors import InputError
 from routecert.base.stored import optional
 from routecert.base.suggestions import did_you_mean
 from routecert.certificate.methods import METHODS, RESTRICTED, Method, methods_taking
+from routecert.logs.reading import COLUMNS, Reading
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Odds = Annotated[float, Field(gt=0)]
@@ -18,7 +19,17 @@ Stopping = Literal["logged", "certified"]
 Units = Literal["auto", "one_each", "nominal"]
 
 # The options that a family of logs takes.
-FAMILY_OPTIONS = ("alpha", "delta", "target", "cells", "max_cost", "units", "seed")
+FAMILY_OPTIONS = (
+    "alpha",
+    "delta",
+    "target",
+    "cells",
+    "max_cost",
+    "units",
+    "seed",
+    "columns",
+    "exact_names",
+)
 MOST_CUTOFFS = 1000
 
 
@@ -69,6 +80,12 @@ class Options(BaseModel):
     )
     no_answer: tuple[str, ...] = optional(
         (), description="Predictions that stand for a failed call, such as [invalid]."
+    )
+    columns: dict[str, str] | None = optional(
+        None, description="The log's own header for a column of the format."
+    )
+    exact_names: bool = optional(
+        False, description="Keep names that are the same number apart, such as 250 and 250.0."
     )
     merge_dev: bool = optional(
         False,
@@ -136,6 +153,16 @@ class Options(BaseModel):
         listed = value if isinstance(value, list | tuple | set | None) else [value]
         return tuple(sorted(map(str, listed or ())))
 
+    @field_validator("columns")
+    @classmethod
+    def _columns_are_ours(cls, value: dict[str, str] | None) -> dict[str, str] | None:
+        for ours, theirs in (value or {}).items():
+            if theirs in COLUMNS and ours not in COLUMNS and not ours.startswith("p_"):
+                raise ValueError(f"Write it the other way round: {theirs}={ours}")
+            if ours not in COLUMNS and not ours.startswith("p_"):
+                raise ValueError(f"{ours} is not one of {', '.join(COLUMNS)} or p_<class>")
+        return dict(sorted(value.items())) if value else None
+
     @field_validator("fallback", mode="before")
     @classmethod
     def _name_is_text(cls, value: Any) -> Any:
@@ -145,6 +172,10 @@ class Options(BaseModel):
     def spans_cells(self) -> bool:
         """Whether some cap is over the answers of all cells together."""
         return bool(self.class_alpha or self.answer_alpha or self.group_alpha)
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.columns or {}, self.exact_names)
 
     @property
     def group_columns(self) -> tuple[str, ...]:

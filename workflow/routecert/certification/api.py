@@ -12,14 +12,16 @@ from routecert.certificate.methods import Method
 from routecert.certificate.options import Options, Scope, Stopping, Target, parse_options
 from routecert.certificate.records import LogRecord
 from routecert.certificate.sample import Sample
-from routecert.certification.assembly import assemble
+from routecert.certification.assembly import MOST_CLASSES, assemble
 from routecert.certification.audit import audit_cells
+from routecert.certification.doubts import with_doubts
 from routecert.certification.intake import independent_cases, settle_options, taken_in
 from routecert.certification.methods.dispatch import run_method
 from routecert.certification.methods.outcome import Outcome
 from routecert.certification.methods.plans import certify_pool
 from routecert.certification.pools import empty_plan, pool_of, source_records
-from routecert.logs.log import RouteLog, require_disjoint
+from routecert.logs.doubts.overlap import require_independent
+from routecert.logs.log import RouteLog
 from routecert.logs.merging import merged
 from routecert.logs.reader import LogSource, read_log
 
@@ -41,6 +43,7 @@ def certify(
     fallback: str | None = None,
     answer_alpha: Mapping[Any, float] | None = None,
     group_alpha: Mapping[str, float] | None = None,
+    columns: Mapping[str, str] | None = None,
     audit: LogSource | None = None,
     **options: Any,
 ) -> Certificate:
@@ -64,6 +67,7 @@ def certify(
         fallback: The source of a pool that answers whatever the plan does not.
         answer_alpha: Caps on the error rate among the answers that say these classes.
         group_alpha: Caps on the error rate within each value of these columns.
+        columns: The log's own headers, such as `{"confidence": "logprob"}`.
         audit: An independent log with both label and reference, for the option `gamma`.
         **options: The other fields of `routecert.certificate.options.Options`, such as `cells`.
 
@@ -84,6 +88,7 @@ def certify(
         "group_alpha": group_alpha,
         "decline_cost": decline_cost,
         "fallback": fallback,
+        "columns": columns,
         "seed": seed,
     }
     if (parse_options(given).gamma is None) != (audit is None):
@@ -95,20 +100,21 @@ def take_logs(
     log: LogSource, dev: LogSource | None, audit: LogSource | None, given: Mapping[str, Any]
 ) -> tuple[dict[str, RouteLog], Options]:
     """Return the logs by their roles, once they are seen to be independent, and the options."""
-    calibration = read_log(log)
+    calibration = read_log(log, reading=parse_options(given).reading, all_columns=True)
     options = settle_options(given, calibration)
     logs = {"calibration": taken_in(calibration, options)}
     if options.merge_dev and dev is None:
         raise InputError("merge_dev needs a dev log.")
     for role, source in [("dev", dev), ("audit", audit)]:
         if source is not None:
-            other = read_log(source, name=f"the {role} log")
+            reading = replace(calibration.reading, classes=calibration.classes[:MOST_CLASSES])
+            other = read_log(source, name=f"the {role} log", reading=reading)
             if other.is_pool != calibration.is_pool:
                 raise InputError(
                     f"Only one of {calibration.name} and {other.name} is a pool log, with source "
                     "in place of pattern. They must be of one kind."
                 )
-            require_disjoint(calibration, other)
+            require_independent(calibration, other)
             logs[role] = taken_in(other, options, tested=role == "audit" or options.merge_dev)
     return logs, options
 
@@ -126,7 +132,7 @@ def certify_logs(
             )
         log, dev = taken_in(merged(log, dev), options), None
     if log.is_pool:
-        return _certify_pool(log, dev, options, records)
+        return _certify_pool(log, dev, options, logs, records)
     intake = independent_cases(log, options)
     classes = _set_classes(log, options)
     sample = intake.of(sample_of(log, options, classes))
@@ -137,11 +143,15 @@ def certify_logs(
     outcome = run_method(sample, design, options, labelled, version=version)
     if "audit" in logs:
         outcome = audited(outcome, logs, options, classes)
-    return assemble(outcome, sample, log, intake, options, records)
+    return assemble(with_doubts(outcome, logs, options), sample, log, intake, options, records)
 
 
 def _certify_pool(
-    log: RouteLog, dev: RouteLog | None, options: Options, records: dict[str, LogRecord]
+    log: RouteLog,
+    dev: RouteLog | None,
+    options: Options,
+    logs: dict[str, RouteLog],
+    records: dict[str, LogRecord],
 ) -> Certificate:
     empty = empty_plan(log, options)
     if not empty.fallback_is_target and options.target != "correct":
@@ -153,7 +163,7 @@ def _certify_pool(
     outcome = certify_pool(pool, pool_of(dev, log, options) if dev else None, empty, options)
     sample = (outcome.plan or empty).paths(pool)
     return assemble(
-        outcome,
+        with_doubts(outcome, logs, options),
         sample,
         log,
         intake,
@@ -201,15 +211,15 @@ def audited(
     for column in ("label", "reference"):
         audit.require(column, "for an audit")
     if "dev" in logs:
-        require_disjoint(logs["dev"], audit)
+        require_independent(logs["dev"], audit)
     if audit.policy and calibration.policy and audit.policy != calibration.policy:
         raise InputError(f"{audit.name} and {calibration.name} were routed by different policies.")
     doubts = []
     if calibration.has("unit") and not audit.has("unit"):
         doubts.append(
-            f"{calibration.name} has units and {audit.name} has none, so its cases were counted as "
-            "independent. If a unit gave several of them, or is in both logs, the cap against the "
-            "label does not hold. Give the audit log a unit column."
+            "The calibration log has units and the audit log has none, so its cases were counted "
+            "as independent. If a unit gave several of them, or is in both logs, the cap against "
+            "the label does not hold. Give the audit log a unit column."
         )
         warnings.warn(doubts[0], RouteCertWarning, stacklevel=4)
     outcome = replace(outcome, doubts=doubts)

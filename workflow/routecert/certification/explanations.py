@@ -19,6 +19,7 @@ from routecert.certification.methods.sets import miscoverage
 from routecert.stats.binomial import p_value, running_counts, smallest_certifiable_group
 
 Advice = tuple[str, int | None]
+_BETTER_MODEL = ": it takes a better model or a higher alpha"
 _SCALES = 1.02 ** np.arange(700)
 
 
@@ -44,6 +45,14 @@ class Explainer:
 
         `cases` stop in the cell, and `ended` are the rows of those that were not declined early.
         """
+        text, more = self._advice(cell, sample, ended, cases, answered, wrong)
+        if self.outcome.likely_cause and cell not in self.answering:
+            text += f" Look at the log first: {self.outcome.likely_cause}."
+        return text, more
+
+    def _advice(
+        self, cell: str, sample: Sample, ended: Integers, cases: int, answered: int, wrong: int
+    ) -> Advice:
         if cell in self.answering:
             verb = (
                 "Answers"
@@ -92,7 +101,7 @@ class Explainer:
 
     def _in_family(self, test: Hypothesis, cases: int, level: float) -> Advice:
         if test.wrong >= test.alpha * test.answered:
-            return _over_the_cap(test.answered, test.wrong, test.alpha, "its best test's")
+            return self._over_the_cap(test.answered, test.wrong, test.alpha, "its best test's")
         return self._by_its_test(test, max(cases, test.answered), level)
 
     def _by_its_test(self, test: Hypothesis, cases: int, level: float) -> Advice:
@@ -115,7 +124,9 @@ class Explainer:
                     f"this design needs {needed:,}.",
                     needed - cases,
                 )
-            return _over_the_cap(answered, wrong, alpha, "its best" if answered < cases else "its")
+            return self._over_the_cap(
+                answered, wrong, alpha, "its best" if answered < cases else "its"
+            )
         tested = ((answered + 1) // 2, wrong // 2) if halved else (answered, wrong)
         if p_value(*tested, alpha) > level:
             return _shortfall(*tested, cases, alpha, level)
@@ -126,14 +137,13 @@ class Explainer:
             cases,
         )
 
-
-def _over_the_cap(answered: int, wrong: int, alpha: float, which: str) -> Advice:
-    return (
-        f"{wrong:,} of {which} {answered:,} cases were wrong, which is not under the cap of "
-        f"{alpha:g}. At that rate more cases would not help: it takes a better model or a higher "
-        "alpha.",
-        None,
-    )
+    def _over_the_cap(self, answered: int, wrong: int, alpha: float, which: str) -> Advice:
+        remedy = "" if self.outcome.likely_cause else _BETTER_MODEL
+        return (
+            f"{wrong:,} of {which} {answered:,} cases were wrong, which is not under the cap of "
+            f"{alpha:g}. At that rate more cases would not help{remedy}.",
+            None,
+        )
 
 
 def _best_cutoff(confidence: Floats, errors: Flags, alpha: float) -> tuple[int, int]:

@@ -7,16 +7,19 @@ from typing import Any
 
 from routecert.base.errors import InputError
 from routecert.certificate.certificate import Certificate
-from routecert.certificate.options import FAMILY_OPTIONS
+from routecert.certificate.options import FAMILY_OPTIONS, parse_options
 from routecert.certificate.records import Cutoff, LogRecord
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.certification.assembly import assemble
+from routecert.certification.doubts import with_doubts
 from routecert.certification.intake import independent_cases, settle_options, taken_in
 from routecert.certification.methods import members as tests
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.logs.log import RouteLog
 from routecert.logs.reader import LogSource, read_log
+
+_READING = ("columns", "exact_names")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,11 @@ def certify_family(members: Mapping[str, Member], **options: Any) -> Certificate
     if options.get("cells") == "backoff":
         raise InputError("A family of logs needs cells that are fixed in advance, not backoff.")
     members = dict(sorted(members.items()))
-    logs = {name: read_log(m.log, name=f"the log of {name}") for name, m in members.items()}
+    reading = parse_options({key: options[key] for key in _READING if key in options}).reading
+    logs = {
+        name: read_log(member.log, name=f"the log of {name}", reading=reading, all_columns=True)
+        for name, member in members.items()
+    }
     first = next(iter(logs.values()))
     stopping = "logged" if options.get("max_cost") is None else "certified"
     settled = settle_options({**options, "method": "grid_holm", "stopping": stopping}, first)
@@ -75,6 +82,7 @@ def certify_family(members: Mapping[str, Member], **options: Any) -> Certificate
 
     picked = outcome.member or next(iter(members))
     records = {name: LogRecord(digest=log.digest, cases=log.cases) for name, log in logs.items()}
+    outcome = with_doubts(outcome, {"calibration": logs[picked]}, settled)
     return assemble(outcome, samples[picked], logs[picked], intake, settled, records, of_logs=True)
 
 

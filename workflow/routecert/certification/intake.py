@@ -1,8 +1,8 @@
 """Checking the options against a log, and deciding which of its cases count as independent."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import polars as pl
@@ -12,7 +12,9 @@ from routecert.base.errors import InputError, RouteCertWarning
 from routecert.certificate.options import Options, Target, parse_options
 from routecert.certificate.pool import Pool
 from routecert.certificate.sample import Sample, one_case_a_unit, split_generator
+from routecert.certificate.use.values import class_or_none
 from routecert.certification.methods.dispatch import fixed_cells
+from routecert.logs.headers import mapping_hint
 from routecert.logs.log import RouteLog
 from routecert.logs.named_columns import first_cut_short, including
 from routecert.stats.binomial import smallest_certifiable_group
@@ -76,15 +78,23 @@ def settle_options(given: Mapping[str, Any], log: RouteLog) -> Options:
         if getattr(options, name) is not None and (name == "max_cost" or log.has_paths):
             log.require("cost", f"for {name}")
     priced = options.max_cost is not None or (options.decline_cost is not None and log.has_paths)
+    exact = options.exact_names
+
+    def spell(name: str) -> str:
+        return name_of(name, exact=exact)
+
+    def spell_class(name: str) -> str:
+        return class_or_none(name, "class", replace(log.reading, classes=log.classes)) or name
+
     spelled = {
         "target": target,
-        "class_alpha": _respelled(options.class_alpha, "class_alpha"),
+        "class_alpha": _respelled(options.class_alpha, "class_alpha", spell_class),
         "stopping": options.stopping or ("certified" if log.is_pool or priced else "logged"),
-        "fallback": options.fallback and name_of(options.fallback),
-        "no_answer": tuple(sorted({name_of(marker) for marker in options.no_answer})),
-        "answer_alpha": _respelled(options.answer_alpha, "answer_alpha"),
-        "inclusion_odds": _respelled(options.inclusion_odds, "inclusion_odds"),
-        "cells": _respelled(options.cells, "cells"),
+        "fallback": options.fallback and spell(options.fallback),
+        "no_answer": tuple(sorted({spell(marker) for marker in options.no_answer})),
+        "answer_alpha": _respelled(options.answer_alpha, "answer_alpha", spell_class),
+        "inclusion_odds": _respelled(options.inclusion_odds, "inclusion_odds", spell),
+        "cells": _respelled(options.cells, "cells", spell),
     }
     options = parse_options(dict(options) | spelled)
     for option in ("class_alpha", "answer_alpha"):
@@ -132,9 +142,10 @@ def _default_target(options: Options, log: RouteLog) -> Target:
     if options.fallback is not None:
         return "reference"
     more = " Or name a fallback, whose answers then count as right." * log.is_pool
+    hint = mapping_hint(log.others, ["label"]) or mapping_hint(log.others, ["correct"])
     raise InputError(
         f"{log.name}: no label and no reference, and no column correct. One is needed to "
-        f"certify.{more}"
+        f"certify.{hint}{more}"
     )
 
 
@@ -176,10 +187,10 @@ def _check_cells(options: Options, log: RouteLog) -> None:
         )
 
 
-def _respelled(value: Any, option: str) -> Any:
+def _respelled(value: Any, option: str, spell: Callable[[str], str]) -> Any:
     if not isinstance(value, dict):
         return value
-    spelled = {name_of(key): _respelled(item, option) for key, item in value.items()}
+    spelled = {spell(key): _respelled(item, option, spell) for key, item in value.items()}
     if len(spelled) < len(value):
         raise InputError(f"{option} names the same thing twice, among {', '.join(value)}.")
     return dict(sorted(spelled.items()))

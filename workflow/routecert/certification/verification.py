@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from routecert.base.errors import InputError
@@ -9,10 +10,13 @@ from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import FAMILY_OPTIONS
 from routecert.certification import family_of_logs as given
 from routecert.certification.api import certify_logs, take_logs
+from routecert.certification.assembly import MOST_CLASSES
+from routecert.certification.doubts import without_doubts
 from routecert.certification.rechecking import needs_rechecking, recheck
 from routecert.logs.log import RouteLog
 from routecert.logs.named_columns import including
 from routecert.logs.reader import LogSource, read_log
+from routecert.logs.reading import Reading
 
 MOST_DIFFERENCES = 20
 
@@ -26,8 +30,13 @@ def verify(
 ) -> list[str]:
     """Return the ways in which these logs do not give this certificate: none if they do."""
     options = dict(certificate.options)
+    reading = replace(certificate.reading, classes=())
     faults: list[str] = []
     if isinstance(log, Mapping):
+        log = {
+            name: replace(m, log=read_log(m.log, name=f"the log of {name}", reading=reading))
+            for name, m in log.items()
+        }
         again = given.certify_family(log, **{name: options[name] for name in FAMILY_OPTIONS})
     else:
         if "calibration" not in certificate.logs:
@@ -40,10 +49,12 @@ def verify(
                 f"separate {role} log. {'Leave out' if role in roles else 'Give it with'} --{role}."
                 for role in unmatched
             ]
-        logs = {
-            role: _as_certified(certificate, source)
+        first = _as_certified(certificate, log, reading)
+        later = replace(reading, classes=first.classes[:MOST_CLASSES])
+        logs = {"calibration": first} | {
+            role: _as_certified(certificate, source, later)
             for role, source in sources.items()
-            if source is not None
+            if source is not None and role != "calibration"
         }
         if wrong_logs := [
             f"{each.name} is not the certificate's {role} log: its content differs."
@@ -66,14 +77,16 @@ def verify(
         ignored |= {"cells": {"__all__": {"explanation", "more_cases"}}}
         ignored |= dict.fromkeys(["guarantee"] * (again.status == "empty"), True)
     stated, found = certificate.model_dump(exclude=ignored), again.model_dump(exclude=ignored)
+    for fields in (stated, found):
+        fields["notes"] = without_doubts(fields.get("notes", ()))
     differences = [*faults, *_differences(stated, found, "")][:MOST_DIFFERENCES]
     if differences and certificate.routecert_version != again.routecert_version:
         differences.append(f"It was made by RouteCert {certificate.routecert_version}; try that.")
     return differences
 
 
-def _as_certified(certificate: Certificate, source: LogSource) -> RouteLog:
-    log, columns = read_log(source), certificate.options.group_columns
+def _as_certified(certificate: Certificate, source: LogSource, reading: Reading) -> RouteLog:
+    log, columns = read_log(source, reading=reading), certificate.options.group_columns
     grades = certificate.target == "correct" and log.offers("correct")
     return including(log, grades=grades, groups=[name for name in columns if log.offers(name)])
 

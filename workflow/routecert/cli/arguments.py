@@ -9,7 +9,7 @@ import typer
 from routecert.base.errors import InputError
 
 CertificatePath = Annotated[Path, typer.Argument(help="A certificate's JSON file.")]
-LogPath = Annotated[Path, typer.Argument(help="A route log: Parquet, CSV, TSV or xlsx.")]
+LogPath = Annotated[Path, typer.Argument(help="A log: CSV, JSON, Parquet, xlsx and more.")]
 DevPath = Annotated[
     Path | None, typer.Option(help="An independent log, for grids, orders and families.")
 ]
@@ -24,6 +24,12 @@ def refuse_overwriting(out: Path, inputs: Iterable[Path | None]) -> None:
     for path in inputs:
         if path is not None and out.resolve() == path.resolve():
             raise InputError(f"{out} is already one of this command's files. Name another.")
+        if (
+            path is not None
+            and out.suffix == ".parquet"
+            and path.resolve() in out.resolve().parents
+        ):
+            raise InputError(f"{out} would become a part of the table {path}. Write it elsewhere.")
 
 
 def member_names(logs: Iterable[Path]) -> dict[str, Path]:

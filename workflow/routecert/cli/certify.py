@@ -1,6 +1,7 @@
 """`routecert certify`: from a route log to a certificate."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,6 +62,17 @@ def certify(
     no_answer: Annotated[
         list[str] | None, _flag("no_answer", "MARKER", "Repeat it for each.")
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            "--columns",
+            metavar="NAME=HEADER",
+            help="The log's own header for a column of the format, as in confidence=logprob. "
+            "Repeat it for each.",
+        ),
+    ] = None,
+    exact_names: Annotated[bool, _flag("exact_names")] = False,
     merge_dev: Annotated[bool, _flag("merge_dev")] = False,
     cells: Annotated[
         list[str] | None,
@@ -92,6 +104,7 @@ def certify(
         "answer_alpha": _pairs("--answer-alpha", answer_alpha),
         "group_alpha": _pairs("--group-alpha", group_alpha),
         "no_answer": tuple(no_answer or ()),
+        "columns": _pairs("--column", columns, split=str.partition),
         "cells": _cells(cells),
         "cutoffs": cutoffs and cutoffs.replace(",", " ").split(),
         "inclusion_odds": _pairs("--inclusion-odds", inclusion_odds),
@@ -136,7 +149,11 @@ def _cells(words: list[str] | None) -> object:
     return _pairs("--cells", words) or _DEFAULT.cells
 
 
-def _pairs(flag: str, words: list[str] | None) -> object:
+def _pairs(
+    flag: str,
+    words: list[str] | None,
+    split: Callable[[str, str], tuple[str, str, str]] = str.rpartition,
+) -> object:
     """Return the map that a repeated NAME=VALUE gives. A name may have = in it, as in <=50K."""
     if not words:
         return None
@@ -147,7 +164,7 @@ def _pairs(flag: str, words: list[str] | None) -> object:
             raise InputError(f"{flag} is not valid JSON ({error}).") from None
     pairs: dict[str, str] = {}
     for word in words:
-        name, _, value = (part.strip() for part in word.rpartition("="))
+        name, _, value = (part.strip() for part in split(word, "="))
         if not name or not value:
             raise InputError(f'{flag} is "{word}". Write it as NAME=VALUE.')
         if pairs.setdefault(name, value) != value:

@@ -26,6 +26,7 @@ def report(
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the report is a web page. Give --out a name that ends in .html.")
-    findings = findings_of(Certificate.load(certificate), read_log(log) if log else None)
+    stated = Certificate.load(certificate)
+    findings = findings_of(stated, read_log(log, reading=stated.reading) if log else None)
     write_text(out, page_of(findings, certificate.name))
     print(f"Wrote {out}.")

@@ -118,7 +118,7 @@ class Acquisition:
             return progress
         pattern = loop.pattern_names(spec.terms.sources, state.held)[0]
         prediction, confidence = spec.classes[move.predictions[0]], float(move.confidence[0])
-        chances = dict(zip(map(name_of, spec.classes), move.probabilities[0].tolist(), strict=True))
+        chances = dict(zip(spec.classes, move.probabilities[0].tolist(), strict=True))
         verdict = certificate.decide(
             pattern,
             prediction,
@@ -170,10 +170,11 @@ class Acquisition:
         if len(set(spec.terms.starts())) > 1 and any(spec.terms.prices[n] for n in self._held):
             guarantee += _CHOSEN_START
         answer = pl.Series([verdict.answer], dtype=pl.String)
+        exact = self._bundle.certificate.options.exact_names
         return Decision(
             case_id=self._case_id,
             answered=answered,
-            prediction=as_given(answer, map(name_of, spec.classes))[0],
+            prediction=as_given(answer, (name_of(name, exact=exact) for name in spec.classes))[0],
             reason=verdict.reason,
             pattern=str(row["pattern"]),
             cell=verdict.cell,

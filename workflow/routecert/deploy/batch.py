@@ -41,7 +41,7 @@ def predict(
     """Return a decision for each case, in the table's order, and write their route log if asked."""
     cases = _read_cases(bundle, source, id_column, unit_column)
     routes = route_all(bundle.spec, bundle.router, cases).drop("label")
-    routed = read_log(routes)
+    routed = read_log(routes, reading=bundle.certificate.reading)
     stops = bundle.certificate.stops(routed)
     routed_on = (
         stops.filter(pl.col("declined_because").is_null())

@@ -24,13 +24,13 @@ def content_order(table: pl.DataFrame) -> NDArray[np.intp]:
     keys = np.zeros(table.height, dtype=np.uint64)
     for name in sorted(table.columns):
         column = table[name]
-        _mix(keys, _words(column.rank("dense") if column.dtype == pl.String else column))
+        mix(keys, _words(column.rank("dense") if column.dtype == pl.String else column))
     shuffle = np.full(table.height, keys.sum())
-    _mix(shuffle, np.arange(table.height))
+    mix(shuffle, np.arange(table.height))
     return np.argsort(keys)[np.argsort(shuffle)]
 
 
-def _mix(keys: NDArray[np.uint64], words: NDArray[np.integer]) -> None:
+def mix(keys: NDArray[np.uint64], words: NDArray[np.integer]) -> None:
     """Stir a word into each key, in place, a cache's worth at a time."""
     for start in range(0, len(keys), _ROWS_A_CHUNK):
         key = keys[start : start + _ROWS_A_CHUNK]

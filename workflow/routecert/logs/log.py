@@ -7,6 +7,8 @@ import polars as pl
 
 from routecert.base.errors import InputError
 from routecert.logs.canonical import digest_of
+from routecert.logs.headers import mapping_hint
+from routecert.logs.reading import Reading
 from routecert.tables import names, numbers
 from routecert.tables.table import Table, quoted
 
@@ -34,6 +36,7 @@ class RouteLog:
     deployable: bool
     others: Table = field(repr=False)
     """The source's other columns, and the places of its rows."""
+    reading: Reading = field(default_factory=Reading, repr=False)
 
     @cached_property
     def digest(self) -> str:
@@ -74,7 +77,10 @@ class RouteLog:
     def require(self, column: str, purpose: str = "to certify") -> None:
         """Refuse a log unless every case has a value in this column."""
         if not self.has(column):
-            raise InputError(f"{self.name}: no {column} is given, and one is needed {purpose}.")
+            raise InputError(
+                f"{self.name}: no {column} is given, and one is needed {purpose}."
+                f"{mapping_hint(self.others, [column])}"
+            )
         if self.table[column].has_nulls():
             first = self.table.select(pl.col("_row").filter(pl.col(column).is_null()).min()).item()
             raise InputError(

@@ -38,7 +38,8 @@ def including(log: RouteLog, *, grades: bool = False, groups: Sequence[str] = ()
         if name == "correct":
             cells = _truths(log, name)
         else:
-            cells = name_codes(others, name, missing_ok=True, limit=MOST_GROUPS)
+            exact = log.reading.exact_names
+            cells = name_codes(others, name, missing_ok=True, exact=exact, limit=MOST_GROUPS)
         table = table.drop(header).with_columns(cells.gather(table["_row"]).alias(name))
         if name != "correct":
             table = one_for_each_case(table, others, name, table.select(SAME_CASE).to_series())

@@ -17,7 +17,8 @@ def arrange_pool(table: pl.DataFrame, source: Table) -> pl.DataFrame:
     if (index := first_in_source(table, repeated)) is not None:
         raise InputError(
             f"{case_at(table, source, index)} has source {quoted(table['source'][index])} twice; "
-            f"see {source.row(table['_row'][index - 1])}. Keep one row for each case and source."
+            f"see {source.row(table['_row'][index - 1])}. Keep one row for each case and source. "
+            "If they are rounds of one item, give each its own case_id, and the item as unit."
         )
     step = pl.int_range(pl.len(), dtype=pl.Int32).over("case_id")
     return with_case_columns(table.with_columns(step=step), source, same_case)

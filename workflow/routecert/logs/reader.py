@@ -10,11 +10,14 @@ import polars as pl
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.logs.canonical import content_order
+from routecert.logs.classes import CLASS_COLUMNS, names_in, refuse_any, with_classes
+from routecert.logs.headers import mapping_hint, renamed, require_columns
 from routecert.logs.log import RouteLog
 from routecert.logs.paths import arrange_paths, read_steps
 from routecert.logs.pools import MOST_SOURCES, arrange_pool
+from routecert.logs.reading import Reading
 from routecert.logs.stamp import read_stamp
-from routecert.tables.names import identifiers, in_order, name_codes, name_of
+from routecert.tables.names import identifiers, name_codes
 from routecert.tables.numbers import numbers
 from routecert.tables.reader import TableSource, read_table
 from routecert.tables.table import Table, quoted
@@ -28,34 +31,51 @@ _NEEDED = ("pattern", "prediction", "confidence")
 _OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit", "declined_because")
 _POOL_NEEDED = ("source", "prediction", "confidence")
 _POOL_OPTIONAL = ("case_id", "label", "reference", "cost", "unit")
-_CLASS_COLUMNS = ("prediction", "label", "reference")
 
 
-def read_log(source: LogSource, *, name: str | None = None) -> RouteLog:
-    """Return the route log in a file or a table. `name` is what messages call a table."""
+def read_log(
+    source: LogSource,
+    *,
+    name: str | None = None,
+    reading: Reading | None = None,
+    all_columns: bool = False,
+) -> RouteLog:
+    """Return the route log in a file or a table. `name` is what messages call a table.
+
+    To read a log for a certificate, give its `reading`. With `all_columns`, the log must have
+    every header that the reading names, and the format's own will not do.
+    """
     if isinstance(source, RouteLog):
+        if reading and reading.exact_names != source.reading.exact_names:
+            raise InputError(
+                f"{source.name} was read {'without' if reading.exact_names else 'with'} "
+                "exact_names, unlike the certificate's logs. Give its path or its table."
+            )
         return source
+    reading = reading or Reading()
     in_memory = not isinstance(source, str) and not hasattr(source, "__fspath__")
     given = read_table(
         source,
         name=(name or "the log") if in_memory else None,
-        expected=(*_NEEDED, *_OPTIONAL, "source"),
+        expected=(*_NEEDED, *_OPTIONAL, "source", *reading.columns.values()),
     )
-    return _from_table(given)
+    given = renamed(given, reading.columns, all_needed=all_columns)
+    return _from_table(replace(given, first_format=reading.first_format), reading)
 
 
 def as_log(content: pl.DataFrame, like: RouteLog) -> RouteLog:
     """Return rows in the canonical columns as a log with the name and the stamp of another."""
-    log = _from_table(read_table(content, name=like.name))
+    log = _from_table(read_table(content, name=like.name), like.reading)
     return replace(log, policy=like.policy, deployable=like.deployable)
 
 
-def _from_table(given: Table) -> RouteLog:
+def _from_table(given: Table, reading: Reading) -> RouteLog:
     stamp = read_stamp(given.metadata, given.name)
-    headers = _known_headers(given)
+    headers = _known_headers(given, reading)
     pool = "source" in headers
-    table = pl.DataFrame([_read_column(given, column, headers) for column in headers])
-    table, probability_headers = _with_classes(table, given)
+    exact = reading.exact_names
+    table = pl.DataFrame([_read_column(given, column, headers, exact) for column in headers])
+    table, probability_headers = with_classes(table, given, reading)
     _warn_of_doubtful(table, given.name)
 
     content, has_ids = table, "case_id" in headers
@@ -76,22 +96,24 @@ def _from_table(given: Table) -> RouteLog:
     return RouteLog(
         name=given.name,
         table=table[[*opening, *(column for column in table.columns if column not in opening)]],
-        patterns=_names_in(table["source" if pool else "pattern"]),
-        classes=_names_in(table["prediction"]),
+        patterns=names_in(table["source" if pool else "pattern"]),
+        classes=names_in(table["prediction"]),
         probability_classes=tuple(probability_headers),
         has_ids=has_ids,
         has_paths=bool((table["step"] > 0).any()),
         policy=stamp.policy,
         deployable=stamp.deployable,
         others=replace(given, frame=others),
+        reading=reading,
     )
 
 
-def _known_headers(given: Table) -> dict[str, str]:
+def _known_headers(given: Table, reading: Reading) -> dict[str, str]:
     """Return the header of each of the format's columns. An empty optional one is not there."""
     headers = {}
     pool = given.find("pattern") is None and given.find("source") is not None
     needed, optional = (_POOL_NEEDED, _POOL_OPTIONAL) if pool else (_NEEDED, _OPTIONAL)
+    require_columns(given, needed, reading.columns)
     for column in needed + optional:
         header = given.find(column, only=True)
         if column in needed:
@@ -103,12 +125,14 @@ def _known_headers(given: Table) -> dict[str, str]:
     return headers
 
 
-def _read_column(given: Table, column: str, present: Collection[str]) -> pl.Series:
+def _read_column(given: Table, column: str, present: Collection[str], exact: bool) -> pl.Series:
     if column in ("pattern", "source"):
-        return name_codes(given, column, limit=MOST_SOURCES if column == "source" else MAX_PATTERNS)
-    if column in _CLASS_COLUMNS:
+        most = MOST_SOURCES if column == "source" else MAX_PATTERNS
+        return name_codes(given, column, exact=exact, limit=most)
+    if column in CLASS_COLUMNS:
         free_text = "source" in present or given.find("correct") is not None
-        return name_codes(given, column, missing_ok=True, limit=None if free_text else MAX_CLASSES)
+        limit = None if free_text else MAX_CLASSES
+        return name_codes(given, column, missing_ok=True, exact=exact, limit=limit)
     if column == "declined_because":
         return name_codes(given, column, missing_ok=True)
     if column in ("case_id", "unit"):
@@ -118,7 +142,7 @@ def _read_column(given: Table, column: str, present: Collection[str]) -> pl.Seri
     if column == "confidence":
         return _of_calls(given, column, -math.inf)
     costs = _of_calls(given, column, 0.0) if "source" in present else numbers(given, column)
-    _refuse(given, costs, costs < 0, "A cost cannot be negative.")
+    refuse_any(given, costs, costs < 0, "A cost cannot be negative.")
     return costs
 
 
@@ -138,68 +162,22 @@ def _of_calls(given: Table, column: str, least: float) -> pl.Series:
     )
 
 
-def _with_classes(table: pl.DataFrame, given: Table) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Put the class columns on one Enum, and add the probabilities. Return their headers too."""
-    columns = [table[column] for column in _CLASS_COLUMNS if column in table.columns]
-    seen = {name for column in columns for name in _names_in(column)}
-    headers = _probability_headers(given, seen)
-    classes = pl.Enum(in_order(seen | set(headers)))
-    shared = [
-        pl.Series(column.name, _names_in(column), classes).gather(column.to_physical())
-        for column in columns
-    ]
-    headers = {name: headers[name] for name in classes.categories if name in headers}
-    for name, header in headers.items():
-        values = numbers(given, header)
-        _refuse(given, values, (values < 0) | (values > 1), "A probability is from 0 to 1.")
-        shared.append(values.alias(f"p_{name}"))
-    return table.with_columns(shared), headers
-
-
-def _probability_headers(given: Table, classes: Collection[str]) -> dict[str, str]:
-    """Return the `p_` column of each class. If none names a class, as `p_value`, there are none."""
-    spellings: dict[str, list[str]] = {}
-    for name in classes:
-        spellings.setdefault(name.casefold(), []).append(name)
-    headers: dict[str, str] = {}
-    for header in given.columns:
-        if header[:2].lower() in ("p_", "p ") and (name := name_of(header[2:])):
-            alike = spellings.get(name.casefold(), [])
-            name = alike[0] if len(alike) == 1 else name
-            if headers.setdefault(name, header) != header:
-                raise InputError(
-                    f"{given.name}: {quoted(header)} and {quoted(headers[name])} are both the "
-                    f"probability of class {quoted(name)}. Remove one."
-                )
-    return headers if any(name in classes for name in headers) else {}
-
-
-def _names_in(column: pl.Series) -> tuple[str, ...]:
-    assert isinstance(column.dtype, pl.Enum)
-    return tuple(column.dtype.categories)
-
-
-def _refuse(given: Table, values: pl.Series, wrong: pl.Series, rule: str) -> None:
-    if wrong.any():
-        index = wrong.arg_true()[0]
-        raise InputError(f"{given.place(index)}: {values.name} is {values[index]}. {rule}")
-
-
 def _refuse_paths_without_ids(table: pl.DataFrame, given: Table) -> None:
     if "source" in table.columns and table["source"].n_unique() > 1:
         raise InputError(
             f"{given.name}: no column case_id. A pool log needs one, to tell which answers are to "
-            "the same case."
+            f"the same case.{mapping_hint(given, ['case_id'])}"
         )
     if "step" in table.columns:
         steps = table["step"]
-        _refuse(given, steps, steps != steps[0], "A log with steps needs a case_id column.")
+        rule = f"A log with steps needs a case_id column.{mapping_hint(given, ['case_id'])}"
+        refuse_any(given, steps, steps != steps[0], rule)
 
 
 def _warn_of_doubtful(table: pl.DataFrame, name: str) -> None:
     doubts = []
     spellings: dict[tuple[str, ...], str] = {}
-    for pattern in _names_in(table["pattern"]) if "pattern" in table.columns else ():
+    for pattern in names_in(table["pattern"]) if "pattern" in table.columns else ():
         sources = tuple(sorted(source.strip() for source in pattern.split("+")))
         if (other := spellings.setdefault(sources, pattern)) != pattern:
             doubts.append(f"patterns {quoted(other)} and {quoted(pattern)} are read as different.")

@@ -14,7 +14,7 @@ from routecert.report import baselines
 from routecert.report.flow import Flow, flow_of
 from routecert.report.study import StudyFacts
 from routecert.report.tallies import Rate, Tally, tallies_by, tally
-from routecert.tables.names import in_order, name_of
+from routecert.tables.names import in_order
 
 ALL_CASES = "All cases"
 
@@ -111,7 +111,7 @@ class Findings:
     def class_caps(self) -> dict[str, float]:
         caps = self.certificate.options.class_alpha or {}
         by_target = self.classes_by == self.certificate.target
-        return {name_of(name): cap for name, cap in caps.items() if by_target}
+        return caps if by_target else {}
 
     @property
     def capped_cells(self) -> list[Cell]:

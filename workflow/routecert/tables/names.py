@@ -10,6 +10,7 @@ import polars as pl
 
 from routecert.base.errors import InputError, RouteCertWarning
 from routecert.tables.nested import require_flat
+from routecert.tables.numbers import decimal_mark
 from routecert.tables.table import Table, quoted
 
 KEEP_APART = "To keep them apart, set exact_names (--exact-names)."
@@ -20,6 +21,8 @@ _WHOLE = r"([+-]?(?:0|[1-9][0-9]*))(?:\.0+)?"
 _EXPONENT = r"[+-]?[0-9](?:\.[0-9]+)?e\+[0-9]{2}"
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*")
 _OFTEN_MISSING = re.compile(r"na|#?n/a|nan|null|#null!|<na>|\.[a-z]?", re.IGNORECASE)
+_UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\u200b-\u200f]|</?[a-z]+>|\*\*")
+_MOST_BESIDE_TRUTHS = 3
 _TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
 
 
@@ -41,13 +44,17 @@ def name_of(value: object, *, exact: bool = False) -> str:
 def respellings(found: Collection[str], known: Collection[str]) -> dict[str, str]:
     """Return, for each name found that is only another spelling of a known one, that one.
 
-    TRUE is 1 where there are no other classes, and 1,000 is 1000.
+    1,000 is 1000. TRUE is 1, unless there are other numbers or more than a few other names.
     """
+    known = set(known)
     strange = [name for name in found if name not in known]
-    if all(name in _TRUTH for name in (*found, *known)):
-        words = {name.isalpha() for name in known}
-        return {name: _TRUTH[name] for name in strange if words == {not name.isalpha()}}
-    plain = {_ungrouped(name): name for name in sorted(known, key=len, reverse=True)}
+    if not strange or not known:
+        return {}
+    others = known.union(strange) - _TRUTH.keys()
+    if len(others) <= _MOST_BESIDE_TRUTHS and not any(name[:1].isdecimal() for name in others):
+        words = {name.isalpha() for name in known if name in _TRUTH}
+        return {n: _TRUTH[n] for n in strange if n in _TRUTH and words == {not n.isalpha()}}
+    plain = {_ungrouped(name): name for name in sorted(known) if name[-3:].isdecimal()}
     return {name: plain[_ungrouped(name)] for name in strange if _ungrouped(name) in plain}
 
 
@@ -109,7 +116,7 @@ def name_codes(
     read = [name_of(text, exact=exact) for text in texts]
     gaps = {name_of(word, exact=exact).lower() for word in missing_words}
     spellings = {a: b for a, b in zip(written, read, strict=True) if b.lower() not in gaps}
-    if not exact:
+    if not (exact or table.first_format):
         spellings = _in_one_style(spellings)
     _warn_of_doubtful(table, cells, spellings)
     spelled = pl.Series(
@@ -169,8 +176,8 @@ def _without_commas(table: Table, text: pl.Series) -> pl.Series:
 
 
 def _has_decimal_commas(table: Table, text: pl.Series) -> bool:
-    if table.decimal is not None:
-        return table.decimal == ","
+    if table.decimal or table.first_format:
+        return (table.decimal or decimal_mark(table)) == ","
     marked = text.filter(text.str.contains(r"^[+\-−]?[0-9,]*,[0-9]+$"))
     if marked.str.contains(",.*,").any() or marked.str.contains(r"[1-9][0-9]*,[0-9]{3}$").all():
         return False
@@ -201,7 +208,7 @@ def _warn_of_doubtful(table: Table, cells: pl.Series, spellings: dict[str, str])
     for written, name in sorted(spellings.items()):
         if _OFTEN_MISSING.fullmatch(name):
             warn(written, "is read as a name like any other. Only an empty cell is missing.")
-        alike = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        alike = _UNSEEN.sub("", unicodedata.normalize("NFKC", name)).casefold().rstrip(".")
         other = first_spelling.setdefault(alike, written)
         if other != written and (same := spellings[other] == name) not in doubted:
             doubted.add(same)

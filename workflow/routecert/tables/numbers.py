@@ -38,6 +38,8 @@ def numbers(
     """
     cells = table.column(column)
     require_flat(table, cells)
+    if cells.name in table.codes:
+        cells = cells.replace(table.codes[cells.name])
     values, missing = _parse(table, cells, missing_words)
     wrong = ~(values.is_finite() | (values == least)).fill_null(False)
     if missing_ok:
@@ -119,6 +121,8 @@ def _mark_assumed(table: Table, cells: pl.Series) -> str | None:
     """Return the decimal mark of a column that does not show it, or None if that is unsafe."""
     if table.decimal is not None:
         return table.decimal
+    if table.first_format:
+        return decimal_mark(table)
     commas = cells.str.contains(",", literal=True).any()
     # Beside 868, 1,899 is a whole number: whatever wrote three decimals would write 868,000.
     whole = cells.str.contains(r"^[+-]?[1-9]\d\d$").any()

@@ -82,6 +82,8 @@ def _from_file(file: io.BufferedReader, name: str, expected: Collection[str]) ->
     if kind := statistical_kind(data):
         return read_statistical(data, name, kind)
     data = as_utf8(data, name)
+    if data.startswith(b"```"):  # Copied from a chat or a page of Markdown.
+        data = re.sub(rb"\A```\w*|```\s*\Z", b"", data)
     return (read_json if is_json(data) else read_delimited)(data, name, expected)
 
 

@@ -45,6 +45,8 @@ class Table:
     """What stood between the cells, in a text file."""
     decimal: str | None = None
     """The decimal mark, where the kind of file leaves no doubt of it."""
+    first_format: bool = False
+    """Whether to read it as was done for certificates and bundles of format version 1."""
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For each column whose codes were replaced by their value labels, the code of each label."""
 

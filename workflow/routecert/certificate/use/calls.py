@@ -17,7 +17,7 @@ from routecert.certificate.plan import Plan, pattern_of
 from routecert.certificate.pool import Pool
 from routecert.certificate.rule import FAILED, Group
 from routecert.certificate.sample import NO_CLASS
-from routecert.certificate.use.values import confidence_of, name_or_none, unwrapped
+from routecert.certificate.use.values import class_or_none, confidence_of, unwrapped
 
 Call = Callable[[str], Any]
 
@@ -167,7 +167,7 @@ def _read(certificate: Contents, source: str, reply: object) -> _Reply:
     usual = next(record.mean_cost for record in certificate.sources if record.name == source)
     try:
         cost = float(reply[2]) if len(reply) == 3 else usual
-        name = name_or_none(reply[0], "prediction")
+        name = class_or_none(reply[0], "prediction", certificate.reading)
         if name is None or name in certificate.options.no_answer:
             return _Reply(None, None, -math.inf, cost)
         return _Reply(unwrapped(reply[0], "prediction"), name, confidence_of(reply[1]), cost)

@@ -14,7 +14,7 @@ from routecert.logs.reader import LogSource, read_log
 
 def log_under(certificate: Contents, source: LogSource) -> RouteLog:
     """Read a log with the columns that a certificate names, or refuse one that it is not for."""
-    log = read_log(source)
+    log = read_log(source, reading=certificate.reading)
     if certificate.deployable and not log.deployable:
         raise InputError(
             f"{log.name} is marked as not deployable: its policy looked at sources that it "

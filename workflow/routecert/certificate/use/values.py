@@ -8,7 +8,8 @@ import numpy as np
 
 from routecert.base.errors import InputError
 from routecert.certificate.rule import Group
-from routecert.tables.names import name_of
+from routecert.logs.reading import Reading
+from routecert.tables.names import name_of, respellings
 
 
 def unwrapped(value: Any, what: str) -> Any:
@@ -26,13 +27,21 @@ def unwrapped(value: Any, what: str) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def name_or_none(value: object, what: str) -> str | None:
+def name_or_none(value: object, what: str, exact: bool = False) -> str | None:
     """Return a name in its one spelling, or None for what a table holds as an empty cell."""
     value = unwrapped(value, what)
     missing = value is None or type(value).__name__ in ("NAType", "NaTType")
     if missing or (isinstance(value, float) and math.isnan(value)):
         return None
-    return name_of(value) or None
+    return name_of(value, exact=exact) or None
+
+
+def class_or_none(value: object, what: str, reading: Reading) -> str | None:
+    """Return a class as calibration spelled it: a live True is the 1 of its log."""
+    name = name_or_none(value, what, reading.exact_names)
+    if name is None or name in reading.classes or reading.exact_names or reading.first_format:
+        return name
+    return respellings([name], reading.classes).get(name, name)
 
 
 def confidence_of(value: object) -> float:
@@ -49,11 +58,13 @@ def confidence_of(value: object) -> float:
     return confidence
 
 
-def group_of(given: Mapping[str, object] | None, columns: Sequence[str]) -> Group:
+def group_of(
+    given: Mapping[str, object] | None, columns: Sequence[str], exact: bool = False
+) -> Group:
     """Return a case's value in each column that the certificate has a cap for."""
     for column in columns:
         if column not in (given or {}):
             raise InputError(
                 f'The certificate has a cap for each {column}. Give groups={{"{column}": ...}}.'
             )
-    return tuple(name_or_none((given or {})[column], column) for column in columns)
+    return tuple(name_or_none((given or {})[column], column, exact) for column in columns)

@@ -21,7 +21,7 @@ class Outcome:
     """The rule to deploy and the tests behind it.
 
     `obstacle` is a sentence for when something other than a cell's own test kept it from answering.
-    `doubts` go among the certificate's notes.
+    `doubts` go among the certificate's notes. `likely_cause` is what in the log may fail cells.
     """
 
     rule: Rule
@@ -33,6 +33,7 @@ class Outcome:
     audits: list[AuditRecord] = field(default_factory=list)
     plan: Plan | None = None
     doubts: list[str] = field(default_factory=list)
+    likely_cause: str | None = None
 
 
 def rule_of(cells: CellMap, cutoffs: Mapping[str, float]) -> Rule:

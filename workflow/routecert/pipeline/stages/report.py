@@ -34,8 +34,8 @@ def report(
     """
     facts = facts_of(terms, {path.stem: path for path in cases})
     first, *others = (
-        findings_of(Certificate.load(certificate), read_log(log), facts)
-        for certificate, log in zip(certificates, routes, strict=True)
+        findings_of(certificate, read_log(log, reading=certificate.reading), facts)
+        for certificate, log in zip(map(Certificate.load, certificates), routes, strict=True)
     )
     findings = replace(
         first, policy=policies[0], others=dict(zip(policies[1:], others, strict=True))

@@ -22,7 +22,10 @@ def as_utf8(data: bytes, name: str) -> bytes:
     if wide := _wide_encoding(data):
         data = _recode(data, wide, name)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
-    if b"\x00" in data:
+    if (at := data.find(b"\x00")) >= 0:
+        if not re.search(rb"[\x01-\x08\x0e-\x1a]", data[:_SAMPLE_BYTES]) and b"\n" in data[:at]:
+            row = data.count(b"\n", 0, at) + 1
+            raise InputError(f"{name}, row {row}: the text has a NUL byte in it. Remove it.")
         raise InputError(
             f"{name}: not a table. Give a CSV, TSV, JSON, Parquet, xlsx, Stata, SPSS or SAS file."
         )

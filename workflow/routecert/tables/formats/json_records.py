@@ -15,8 +15,8 @@ from routecert.tables.limits import check_filled, check_shape
 from routecert.tables.nested import opened, positions
 from routecert.tables.table import Table, fold
 
-_OPENING = re.compile(rb'\s*(\[\s*(\{|\[\s*"|\]\s*$)|\{\s*("|\}))')
-_GAP = re.compile(r"\s*")
+_OPENING = re.compile(rb'(\s|(#|//).*\n)*+(\[\s*(\{|\[\s*"|\]\s*$)|\{\s*("|\}))')
+_GAP = re.compile(r"(?:\s+|(?:#|//).*)*+")
 _CONSTANTS = {"NaN": None, "Infinity": "inf", "-Infinity": "-inf"}
 _DECODER = json.JSONDecoder(
     parse_float=str, parse_int=str, parse_constant=_CONSTANTS.get, strict=False
@@ -35,7 +35,7 @@ def read_json(data: bytes, name: str, expected: Collection[str]) -> Table:
     """Return the table in JSON Lines, or in one JSON value. Rows are its records, from 1."""
     try:
         values = _values(data.decode(), name)
-        first = list(islice(values, 2))
+        first = list(islice(values, 2)) or [[]]
         records = chain(first, values) if len(first) > 1 else _records(first[0], name, expected)
         frame = _frame(iter(records), name, expected, len(data))
     except RecursionError as error:
