@@ -31,6 +31,7 @@ class Law:
         final = self.kinds.prediction[rows[steps - 1 :: steps]]
         target = np.where(rng.random(cases) < flattery, target, final)
         drawn = {name: getattr(self.kinds, name)[rows] for name in ROW_FIELDS}
+        drawn["groups"] = self.kinds.groups and self.kinds.groups.take(rows)
         return replace(self.kinds, target=np.repeat(target, steps), **drawn)
 
     def risks(self, rule):

@@ -101,7 +101,7 @@ def notes(
             f"{failed:,} of {log.cases:,} cases ended on a call that failed. They count as "
             "declined.",
         ),
-        *((claims, note) for note in _unanswered_groups(rule, log)),
+        *((claims, note) for note in _unanswered_groups(rule, log, options)),
         *(
             (
                 claims,
@@ -223,7 +223,8 @@ def _among(cap: Cap, outcome: Outcome, options: Options) -> str:
     return f", and at most {_percent(cap.alpha)} among {whom}"
 
 
-def _unanswered_groups(rule: Rule, log: RouteLog) -> Iterator[str]:
+def _unanswered_groups(rule: Rule, log: RouteLog, options: Options) -> Iterator[str]:
+    fate = f"goes to {options.fallback}" if options.fallback else "is declined"
     for column, answered in sorted(rule.groups.items()):
         others = sorted(set(log.terminal[column].drop_nulls().unique()) - set(answered))
         listed = ", ".join(others[:10]) + ", ..." * (len(others) > 10)
@@ -233,7 +234,7 @@ def _unanswered_groups(rule: Rule, log: RouteLog) -> Iterator[str]:
             else ""
         )
         yield (
-            f"A case is declined if its {column} is blank, new, or not one of "
+            f"A case {fate} if its {column} is blank, new, or not one of "
             f"{', '.join(answered)}.{why}"
         )
 

@@ -78,11 +78,17 @@ def fit_judge(pool: Pool, source: str, strengths: dict[str, Floats], by_answer: 
 
 
 def _on_new_cases(fit: Fit, features: Floats, right: Flags) -> Floats:
-    """Shrink fitted log-odds by as much as they overstate when each case is left out of the fit."""
+    """Bend fitted log-odds to what they are worth when each case is left out of the fit."""
+    if not right.size:
+        return fit.log_odds
     chance = special.expit(fit.log_odds)
     doubt = ((features @ np.linalg.inv(fit.precision)) * features).sum(axis=1)
     left_out = fit.log_odds - doubt * (right - chance) / (1 - doubt * chance * (1 - chance))
-    centre = fit.log_odds.mean() if right.size else 0.0
-    line = np.column_stack([np.ones(right.size), 0.3 * (left_out - centre)])
-    level, slope = fit_logistic(line, right, left_out).weights
-    return np.asarray(fit.log_odds + level + 0.3 * slope * (fit.log_odds - centre))
+
+    def bends(log_odds: Floats) -> Floats:
+        place = (log_odds - fit.log_odds.mean()) / (fit.log_odds.std() + 0.1)
+        return 0.7 * curve_basis(place, right.size)
+
+    return (
+        fit.log_odds + bends(fit.log_odds) @ fit_logistic(bends(left_out), right, left_out).weights
+    )

@@ -10,7 +10,7 @@ from routecert.design.brief import Brief
 from routecert.design.sequence import PolicySequence
 
 # The share of delta for each simpler sequence that is kept in reserve.
-RESERVE = 0.025
+RESERVE = 0.015
 MOST_RESERVES = 3
 
 

@@ -17,7 +17,7 @@ from routecert.design.starts import furthest_passed, share_along_cutoffs
 _WARIER = (Attitude(4), Attitude(4, -1), Attitude(4, -1, 1.4), Attitude(4, -1, 2))
 _BOLDER = [Attitude(0.45**step) for step in range(1, 11)]
 # Neighbours in a sequence differ by about this much in the normal score of passing.
-_STRIDE, _MOST_BETWEEN = 0.2, 5
+_STRIDE, _MOST_BETWEEN = 0.12, 7
 _HOPELESS = -2.3
 # Kept for the wary end whatever the rehearsals say, since they cannot see a flattering dev log.
 _FOR_THE_WARY = 0.06

@@ -99,11 +99,12 @@ def _off_scale(now: pl.Series, before: ScoreSummary, cases: int, alike: bool = T
 
 
 def _unseen(now: pl.Series, known: Mapping[str, int]) -> dict[str, int]:
-    """Count the new names, unless names that calibration met only once make them ordinary."""
+    """Count the new names, if there are more than calibration could have missed by chance."""
     new = now.filter(~now.is_in(list(known)))
     once = sum(count <= 1 for count in known.values())
     usual = min((2 * once + 3) / max(sum(known.values()), 1), 1)
-    if new.is_empty() or (once and special.bdtrc(len(new) - 1, len(now), usual) > _BY_CHANCE):
+    by_chance = _BY_CHANCE if once else 0.05
+    if new.is_empty() or special.bdtrc(len(new) - 1, len(now), usual) > by_chance:
         return {}
     return dict(sorted(new.value_counts().rows(), key=lambda row: (-row[1], row[0])))
 
