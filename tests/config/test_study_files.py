@@ -49,6 +49,7 @@ def test_names_that_yaml_takes_for_truths_or_numbers_stay_as_written(tmp_path, o
     ("line", "message"),
     [
         ("cells: {tsh+t4: rich}", '"t4" is no source'),
+        ("columns: {label: y}", "belongs to a source"),
         ("fallback: tsh", "pool log"),
         ("group_alpha: {cost: 0.1}", 'group_alpha: route logs have a column "cost"'),
         ("fees: {blood: {cost: 1, source: [tsh]}}", "Did you mean sources"),

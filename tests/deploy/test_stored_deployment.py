@@ -1,10 +1,11 @@
-"""What format version 1 wrote must keep working. These files are never made again."""
+"""What each format version wrote must keep working. These files are never made again."""
 
 from pathlib import Path
 
 import polars as pl
 import pytest
 
+import ward
 from clinic import KINDS, fetch_from
 from routecert import Policy, RouteCertWarning
 from routecert.base.outputs import sha256_of
@@ -39,3 +40,19 @@ def test_a_stored_case_resumes_and_ends_as_it_did():
         case.give(case.wanted[0], fetch(case.wanted[0]))
     expected = DECISIONS.filter(policy="cascade").select("pattern", "prediction").row(0)
     assert (case.decision.pattern, case.decision.prediction) == expected
+
+
+def test_a_bundle_and_a_case_of_version_2_decide_as_they_did():
+    """They have a fee, a unit, a group, limits, a unit of measure and classes kept apart."""
+    folder = STORED.parents[1] / "v2" / "deployment"
+    policy = Policy.load(folder / "bundle")
+    expected = pl.read_csv(folder / "decisions.csv", schema_overrides={"prediction": pl.String})
+    assert policy.predict(folder / "cases.csv").drop("reason").equals(expected.drop("reason"))
+    rows = pl.read_csv(folder / "cases.csv", infer_schema=False).to_dicts()
+    live = [
+        policy.run(ward.fetch_from(r), unit=r["patient"], groups={"wing": r["wing"]}) for r in rows
+    ]
+    assert [(d.prediction, d.cost) for d in live] == expected.select("prediction", "cost").rows()
+    case = policy.resume((folder / "case.json").read_text())
+    case.give("lab", ward.fetch_from(rows[3])("lab"))
+    assert case.decision.prediction == expected["prediction"][3]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -82,7 +83,10 @@ class Encoding(Stored):
         source = self.source(name)
         if value is None or (isinstance(value, Mapping) and not value):
             return Received(None, BLANK.format(name) if self.gaps == "decline" else None)
-        reading = source.encode_one(value, self.missing)
+        if self.format_version == 1 and isinstance(source, ColumnsSource):
+            reading = self._read(source, source.live_row(value))
+        else:
+            reading = source.encode_one(value, self.missing)
         block = reading.block[0] if reading.available[0] else None
         if not (reading.gaps.any() or reading.wild.any()):
             return Received(block)
@@ -105,6 +109,10 @@ class Encoding(Stored):
         available = np.column_stack([reading.available for reading in readings])
         return Encoded(blocks, available, Objections(codes, tuple(reasons)))
 
+    def as_trained(self, table: Table) -> Table:
+        """Return a table whose doubtful cells are read as they were when this was fitted."""
+        return replace(table, first_format=True) if self.format_version == 1 else table
+
     def _objections(self, reading: Reading) -> NDArray[np.intp]:
         """Return for each case the first of `_reasons` that holds, counted from 1, or else 0."""
         blank = np.column_stack([~reading.available, reading.gaps]) & (self.gaps == "decline")
@@ -115,7 +123,7 @@ class Encoding(Stored):
         if isinstance(source, ColumnsSource):
             if not isinstance(raw, Table):
                 raise InputError(f"source {source.name} is made of columns, so it needs a table.")
-            return source.encode(raw, self.missing)
+            return source.encode(self.as_trained(raw), self.missing)
         if isinstance(raw, Table) or source.name not in raw:
             raise InputError(
                 f"source {source.name} needs an array of that name, of shape {source.shape}."

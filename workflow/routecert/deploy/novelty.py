@@ -42,7 +42,7 @@ def _signs(encoding: Encoding, raw: Raw) -> Iterator[str]:
                 yield from _shifted(f"The size of {source.name}'s entries", sizes, source.usual)
         elif isinstance(raw, Table):
             for column in source.columns:
-                yield from _of_column(column, raw, encoding.missing)
+                yield from _of_column(column, encoding.as_trained(raw), encoding.missing)
 
 
 def _of_column(column: Column, table: Table, missing: Sequence[str]) -> Iterator[str]:

@@ -13,8 +13,8 @@ from routecert.routing.terms import Terms
 FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
 
 AUDIT_KEYS = ("gamma", "audit_delta")
-# A study has neither an audit log nor a pool, so it has no use for these options.
-UNUSED_KEYS = (*AUDIT_KEYS, "fallback")
+# A study writes its own logs, with no audit and no pool, so it has no use for these options.
+UNUSED_KEYS = (*AUDIT_KEYS, "fallback", "columns")
 
 # Fields of the parts that are filled from other keys.
 _DERIVED = ("costs", "groups", "seed")
@@ -62,6 +62,8 @@ class StudyKeys(BaseModel):
                 raise ValueError(
                     f"{key} needs an audit log. Use `routecert certify --audit` for it"
                 )
+        if self.options.columns is not None:
+            raise ValueError("`columns` belongs to a source. Indent it under that source's name")
         if self.options.fallback is not None:
             raise ValueError(
                 "fallback names a source that answers by itself, as those of a pool log do. Use "
