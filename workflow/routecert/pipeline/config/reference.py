@@ -43,10 +43,11 @@ def page() -> str:
         if isinstance(field.default, BaseModel)
     }
     own = [key for key in Study.model_fields if key not in blocks and key not in FLAT_PARTS]
-    data, terms, options = (
-        _rows(part, (key for key in flat_keys(part) if key not in UNUSED_KEYS))
-        for part in FLAT_PARTS.values()
-    )
+    listed, parts = set(UNUSED_KEYS), []
+    for part in FLAT_PARTS.values():
+        parts.append(_rows(part, [key for key in flat_keys(part) if key not in listed]))
+        listed.update(flat_keys(part))
+    data, terms, options = parts
     sections = {
         "Top level": _rows(Config, Config.model_fields),
         "A study's data": data,
