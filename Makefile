@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test lint bench docs lock install
 
 run: install
-	$(VENV)/bin/snakemake --cores all $(ARGS)
+	@$(VENV)/bin/routecert run $(ARGS)
 
 test: lint
 	$(VENV)/bin/pytest --numprocesses auto --dist loadgroup

@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import warnings
 from pathlib import Path
 
 from routecert.pipeline.config.load import require_data
@@ -86,6 +87,10 @@ def for_networks(resource, otherwise=None):
 def setting(name):
     """One part of the study's settings as JSON, so that no other part can invalidate a job."""
     return lambda wildcards: getattr(study(wildcards), name).model_dump_json()
+
+
+# Snakemake warns so whenever it asks for the size of an input that is still to be made.
+warnings.filterwarnings("ignore", "coroutine 'InputFiles.*' was never awaited")
 
 
 def growing(base, per_input_mb=0):

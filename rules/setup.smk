@@ -50,6 +50,12 @@ HIDES_USER_SITE = IN_CONDA and workflow.is_main_process and "PYTHONNOUSERSITE" n
 if HIDES_USER_SITE:
     os.environ.update(PYTHONNOUSERSITE="1")
 
+# `routecert run` asks for this. The variable must not reach the Snakemake of a cluster's job.
+if os.environ.pop("ROUTECERT_NARRATE", None):
+    from routecert.pipeline.console.narrator import narrate
+
+    narrate(workflow, logger, CONFIG, RESULTS)
+
 
 def planned(kind):
     """The `input`, `output` or `log` files of the jobs still to run."""

@@ -10,13 +10,25 @@ import typer
 from routecert.base.errors import InputError
 from routecert.pipeline import SNAKEFILE
 
+_FULL_OUTPUT = "--full-output"
+_HELP = f"""\
+Usage: routecert run [TARGET ...] [--configfile STUDY.yaml] [{_FULL_OUTPUT}] [OPTION ...]
+
+  Run the workflow in this folder, show its progress, and end on the verdict.
+  {_FULL_OUTPUT} shows Snakemake's own log instead. Every other argument goes to Snakemake:
+"""
+
 
 def run(context: typer.Context) -> None:
-    """Run the workflow in this folder. Every argument goes to Snakemake."""
+    """Run the workflow in this folder. Arguments go to Snakemake; --full-output shows its log."""
     if find_spec("snakemake") is None:
         raise InputError("The workflow is not installed. Install routecert[workflow].")
-    check_config_files(context.args)
-    os.execv(sys.executable, snakemake_command(context.args))
+    arguments = [word for word in context.args if word != _FULL_OUTPUT]
+    check_config_files(arguments)
+    if {"-h", "--help"} & set(arguments):
+        print(_HELP, flush=True)
+    brief = {} if _FULL_OUTPUT in context.args else {"ROUTECERT_NARRATE": "1"}
+    os.execve(sys.executable, snakemake_command(arguments), os.environ | brief)
 
 
 def check_config_files(arguments: list[str]) -> None:

@@ -34,7 +34,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         return f"{place}: name a study with letters, digits, spaces, dots, _ and - only."
     cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"] == "value_error":
-        return f"{place}: {cause}." if place else f"{cause}."
+        sentence = cause if cause.endswith("?") else f"{cause}."
+        return f"{place}: {sentence}" if place else sentence
     return f"{place} is {fault['input']!r}. {cause}."
 
 

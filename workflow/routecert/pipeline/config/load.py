@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from routecert.base.errors import InputError
+from routecert.base.suggestions import did_you_mean
 from routecert.data.formats.registry import FORMATS, PATH_KEYS
 from routecert.pipeline.config.files import as_written
 from routecert.pipeline.config.model import Config, Study
@@ -28,6 +29,7 @@ def load_config(
     given = dict(merged)
     named = user.get("studies") if isinstance(user.get("studies"), dict) else None
     if named:
+        _refuse_misspelt_studies(place, named, merged["studies"])
         given["studies"] = {
             name: _with_paths_found(_own_or_merged(named.get(name), entry), files)
             for name, entry in merged["studies"].items()
@@ -54,6 +56,22 @@ def require_data(name: str, study: Study) -> None:
         raise InputError(f"studies.{name}.{reader.key} is missing. Set it to the path of the data.")
     if path is not None and not path.exists():
         raise InputError(f"studies.{name}.{reader.key} is {path}, which does not exist.")
+
+
+def _refuse_misspelt_studies(
+    place: str, named: Mapping[Any, Any], merged: Mapping[Any, Any]
+) -> None:
+    """A study with no data of its own can only mean to change a ready one."""
+    with_data = {
+        str(name)
+        for name, entry in merged.items()
+        if isinstance(entry, dict) and {"format", *PATH_KEYS} & entry.keys()
+    }
+    for name in map(str, named):
+        if name not in with_data and (hint := did_you_mean(name, with_data)):
+            raise InputError(
+                f"{place}: studies.{name} is no ready study, and has no `table`.{hint}"
+            )
 
 
 def _own_or_merged(own: Any, merged: Any) -> Any:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
+from routecert.base.suggestions import did_you_mean
 from routecert.pipeline.config.extension import install_extension
 from routecert.policies.cascade.settings import CascadeSettings
 from routecert.policies.learned.settings import LearnedSettings
@@ -79,7 +80,8 @@ class Config(BaseModel):
     def _studies_to_run_exist(self) -> Self:
         for name in self.run:
             if name not in self.studies:
-                raise ValueError(f'run names "{name}"; the studies are {", ".join(self.studies)}')
+                known, hint = ", ".join(self.studies), did_you_mean(name, self.studies)
+                raise ValueError(f'run names "{name}"; the studies are {known}.{hint}')
         if "simulations" in self.studies or "benchmarks" in self.studies:
             raise ValueError(
                 "results/ keeps the names simulations and benchmarks. Rename the study"

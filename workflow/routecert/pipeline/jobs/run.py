@@ -21,6 +21,9 @@ from pydantic import BaseModel, TypeAdapter
 from routecert.base.errors import InputError
 from routecert.pipeline.jobs.provenance import record_provenance
 
+# Set where something else tells the user how the run goes.
+LOG_ONLY = "ROUTECERT_LOG_ONLY"
+
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -56,11 +59,13 @@ def run_job(argv: Sequence[str]) -> int:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     job.log.parent.mkdir(parents=True, exist_ok=True)
     with job.log.open("w", encoding="utf-8") as log:
-        both: Any = _Tee(log, sys.stderr)
+        both: Any = _Tee(log) if LOG_ONLY in os.environ else _Tee(log, sys.stderr)
         with redirect_stdout(both), redirect_stderr(both):
             logging.basicConfig(format="%(message)s", stream=both)
             logging.getLogger("routecert").setLevel(logging.INFO)
-            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: print(
+                "Warning:", *str(message).split()
+            )
             try:
                 _call(job.stage, job.code, flags)
             except InputError as error:
