@@ -27,7 +27,7 @@ class PtbxlSettings(BaseModel):
         30, ge=1, le=1000, description="Epochs of each of the paper's nine networks."
     )
     taught_epochs: int = Field(
-        20,
+        12,
         ge=1,
         le=1000,
         description="Further epochs, with side tasks, of a two-lead and an eight-lead network.",
