@@ -28,6 +28,10 @@ os.environ.setdefault("POLARS_MAX_THREADS", "1")
 import polars as pl
 
 from routecert.base.errors import InputError
+from routecert.certificate.rule import Rule
+from routecert.certification.api import take_logs
+from routecert.certification.doubts import with_doubts
+from routecert.certification.methods.outcome import Outcome
 from routecert.logs.reader import read_log
 from routecert.tables.names import identifiers, names
 from routecert.tables.numbers import numbers
@@ -106,7 +110,10 @@ def damaged(files: dict[str, bytes], seed: int, number: int) -> tuple[str, bytes
 
 def read(path: Path) -> None:
     with suppress(InputError):
-        read_log(path).digest  # noqa: B018
+        log = read_log(path)
+        take_logs(log, log.table.drop("case_id", "step"), None, {})
+    with suppress(InputError):
+        with_doubts(Outcome(Rule()), *take_logs(path, None, None, {}))
     with suppress(InputError):
         table = read_table(path, expected=["answers.0"])
         likely_units(table)

@@ -54,12 +54,16 @@ def assemble(
     metadata: Mapping[bytes, bytes] | None = None,
     *,
     in_memory: bool = False,
+    padded: bool = True,
 ) -> Table:
-    """Return the table of these columns, trimmed, and without its blank rows and blank margins."""
+    """Return the table of these columns, trimmed, and without its blank rows and blank margins.
+
+    Cells that cannot be `padded`, and whose empty ones are null, are taken as they are.
+    """
     columns: dict[str, pl.Series] = {}
     repeated = set()
     for position, (header, column) in enumerate(zip(headers, cells, strict=True), start=1):
-        header, column = header.strip(_PADDING), _trimmed(column)
+        header, column = header.strip(_PADDING), _trimmed(column) if padded else column
         if header in columns:
             repeated.add(header)
         elif header or column.null_count() < len(column):

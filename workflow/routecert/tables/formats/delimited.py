@@ -43,6 +43,8 @@ def read_delimited(data: bytes, name: str, expected: Collection[str]) -> Table:
 
     first_row = header.index_ + 2
     frame = _parse_quickly(body, separator, len(headers), rows)
+    pads = {b" ", b"\t", b'"'} - {separator.encode()}
+    padded = frame is None or not body.isascii() or any(pad in body for pad in pads)
     if frame is None:
         frame = _parse_carefully(body, separator, len(headers), name, first_row)
     if b"'" in data:
@@ -51,7 +53,7 @@ def read_delimited(data: bytes, name: str, expected: Collection[str]) -> Table:
         headers = [re.sub(r"^'(?=[=+\-@])", "", header) for header in headers]
     if not header.known:
         require_header(name, first_row - 1, headers, frame)
-    table = assemble(name, headers, frame.get_columns(), first_row)
+    table = assemble(name, headers, frame.get_columns(), first_row, padded=padded)
     return without_margins(replace(table, separator=separator))
 
 
