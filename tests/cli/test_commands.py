@@ -187,3 +187,16 @@ def test_run_finds_the_built_in_profile_unless_the_folder_has_its_own(tmp_path, 
     assert "executor: slurm" in (built_in / "config.yaml").read_text()
     (tmp_path / "slurm").mkdir()
     assert snakemake_command(["--profile", "slurm"])[-2:] == ["--profile", "slurm"]
+
+
+def test_a_mapping_given_to_certify_serves_every_later_command(run):
+    for name, seed in (("log.jsonl", 0), ("new.jsonl", 1)):
+        codes = make_log(seed=seed, classes=("250", "250.0"))
+        codes.rename({"confidence": "a=b", "label": "gold"}).write_ndjson(name)
+    mapping = "--column confidence=a=b --column label=gold --exact-names"
+    assert run(f"certify log.jsonl --out c.json {mapping}")[::2] == (0, "")
+    for line in ("verify c.json log.jsonl", "check c.json new.jsonl", "report c.json new.jsonl"):
+        assert run(line)[::2] == (0, "")
+    assert run("apply c.json new.jsonl --out d.csv")[::2] == (0, "")
+    decisions = pl.read_csv("d.csv", infer_schema=False)
+    assert set(decisions["prediction"].drop_nulls()) == {"250", "250.0"}

@@ -142,3 +142,17 @@ def test_for_the_first_format_a_log_is_read_as_it_was():
     with pytest.warns(RouteCertWarning, match="no class in common"):
         read = read_log(log, reading=Reading(first_format=True))
     assert read.classes == ("0", "1", "false", "true", "value")
+
+
+@pytest.mark.parametrize("gap", [None, "NaN"])
+def test_a_declared_marker_of_no_answer_needs_no_confidence(gap):
+    failed = pl.when(pl.col("case_id") < 9)
+    log = log_of(("A", "B")).with_columns(
+        prediction=failed.then(pl.lit("[invalid]")).otherwise("prediction"),
+        confidence=failed.then(pl.lit(gap)).otherwise(pl.col("confidence").cast(pl.String)),
+    )
+    certificate = routecert.certify(log, no_answer="[invalid]")
+    answered = certificate.apply(log)["answered"]
+    assert answered.any()
+    assert not answered[:9].any()
+    assert verify(certificate, log) == []

@@ -32,6 +32,7 @@ def read(tmp_path, lines, expected=("dx",), kind="csv"):
     [
         (["Record,Study site,Age in years,CRP,Diagnosis"], [], "row 2: .* a second header"),
         ([",,years,mg/L,"], [], "row 2: .* a row of units"),
+        ([",,-,-,"], [], "row 2: .* a row of units"),
         (["Record,Site,Age,CRP,Diagnosis", "-,-,(y),10^9/L,-"], [], "row [23]: "),
         ([], ["Total,,990,47.5,"], "row 22: .* a row of totals"),
         ([], [",,990,47.5,"], "row 22: .* a row of totals"),

@@ -175,7 +175,7 @@ class Options(BaseModel):
 
     @property
     def reading(self) -> Reading:
-        return Reading(self.columns or {}, self.exact_names)
+        return Reading(self.columns or {}, self.exact_names, self.no_answer)
 
     @property
     def group_columns(self) -> tuple[str, ...]:

@@ -29,6 +29,7 @@ MAX_CLASSES = 100_000
 
 _NEEDED = ("pattern", "prediction", "confidence")
 _OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit", "declined_because")
+_NO_NUMBER = ("na", "n/a", "nan", "none", "null", "-")
 _POOL_NEEDED = ("source", "prediction", "confidence")
 _POOL_OPTIONAL = ("case_id", "label", "reference", "cost", "unit")
 
@@ -73,8 +74,7 @@ def _from_table(given: Table, reading: Reading) -> RouteLog:
     stamp = read_stamp(given.metadata, given.name)
     headers = _known_headers(given, reading)
     pool = "source" in headers
-    exact = reading.exact_names
-    table = pl.DataFrame([_read_column(given, column, headers, exact) for column in headers])
+    table = pl.DataFrame([_read_column(given, column, headers, reading) for column in headers])
     table, probability_headers = with_classes(table, given, reading)
     _warn_of_doubtful(table, given.name)
 
@@ -125,7 +125,10 @@ def _known_headers(given: Table, reading: Reading) -> dict[str, str]:
     return headers
 
 
-def _read_column(given: Table, column: str, present: Collection[str], exact: bool) -> pl.Series:
+def _read_column(
+    given: Table, column: str, present: Collection[str], reading: Reading
+) -> pl.Series:
+    exact, markers = reading.exact_names, reading.no_answer
     if column in ("pattern", "source"):
         most = MOST_SOURCES if column == "source" else MAX_PATTERNS
         return name_codes(given, column, exact=exact, limit=most)
@@ -140,20 +143,25 @@ def _read_column(given: Table, column: str, present: Collection[str], exact: boo
     if column == "step":
         return read_steps(given)
     if column == "confidence":
-        return _of_calls(given, column, -math.inf)
-    costs = _of_calls(given, column, 0.0) if "source" in present else numbers(given, column)
+        return _of_calls(given, column, -math.inf, markers)
+    costs = (
+        _of_calls(given, column, 0.0, markers) if "source" in present else numbers(given, column)
+    )
     refuse_any(given, costs, costs < 0, "A cost cannot be negative.")
     return costs
 
 
-def _of_calls(given: Table, column: str, least: float) -> pl.Series:
+def _of_calls(given: Table, column: str, least: float, markers: Collection[str]) -> pl.Series:
     """Read numbers that a failed call may leave out. Such a call then has the `least`."""
     predictions = given.column("prediction")
     failed = (predictions.fill_nan(None) if predictions.dtype.is_float() else predictions).is_null()
+    if markers and not predictions.dtype.is_nested():
+        failed |= predictions.cast(pl.String).is_in(list(markers)).fill_null(False)
     if not failed.any():
         return numbers(given, column, least=least)
     values = numbers(given.take((~failed).arg_true()), column, least=least)
-    known = numbers(given.take(failed.arg_true()), column, missing_ok=True, least=least)
+    calls = given.take(failed.arg_true())
+    known = numbers(calls, column, missing_ok=True, missing_words=_NO_NUMBER, least=least)
     return (
         pl.repeat(least, given.height, dtype=pl.Float64, eager=True)
         .scatter((~failed).arg_true(), values)

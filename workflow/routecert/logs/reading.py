@@ -17,6 +17,7 @@ class Reading:
     Attributes:
         columns: For a column of the format, the log's own header.
         exact_names: Keep names such as 250 and 250.0 apart.
+        no_answer: Predictions that stand for a failed call, which needs no confidence.
         classes: Spellings to prefer, so that 1 in a new log is the TRUE of calibration.
         first_format: Read as was done for certificates of format version 1, whose digests rest
             on it: TRUE is not 1, and `p_value` is a class's probability.
@@ -24,5 +25,6 @@ class Reading:
 
     columns: Mapping[str, str] = field(default_factory=dict)
     exact_names: bool = False
+    no_answer: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
     first_format: bool = False

@@ -85,6 +85,11 @@ def _fits(rows: pl.DataFrame) -> Iterator[tuple[str, _Fit]]:
 
 
 def _opens_with_a_header(table: Table) -> bool:
+    if table.height > _FEWEST_NEIGHBOURS and table.frame.width > 1:
+        # Columns with no unit get a dash, and so does the rule under a header.
+        first, second = ("".join(filter(None, row)) for row in table.frame.head(2).rows())
+        if not first.strip("-–—:") and second.strip("-–—:"):
+            return True
     against = 0
     for _, fit in _fits(table.frame.head(_NEIGHBOURS)):
         if fit == "fits":
