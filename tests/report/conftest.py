@@ -7,7 +7,7 @@ from report_logs import counted_log, path_log
 from routecert.certification.api import certify
 from routecert.logs.reader import read_log
 from routecert.report import page
-from routecert.report.findings import findings_of
+from routecert.report.counting import findings_of
 
 
 @pytest.fixture(scope="session")

@@ -18,8 +18,8 @@ from routecert.data.cases import SPLITS, Cases
 from routecert.logs.reader import read_log
 from routecert.pipeline.jobs.provenance import record_provenance
 from routecert.pipeline.stages.report import report
-from routecert.report.figures import FIGURES, draw
-from routecert.report.findings import findings_of
+from routecert.report.counting import findings_of
+from routecert.report.figures.catalogue import FIGURES, draw
 from routecert.report.style import rendered, save_figure, theme
 from routecert.routing.terms import Terms
 
@@ -75,7 +75,9 @@ def test_an_untested_frontier_is_not_drawn_as_certified(certificate, held_out, w
     figure = draw("cost", findings_of(certificate, read_log(held_out)))
     assert [[1, 0.4], [3, 0.9]] in [line.get_xydata().tolist() for line in figure.axes[0].lines]
     assert "Other cutoffs (not certified)" in texts(rendered(figure))
-    assert "They were not tested" in words(certificate, held_out, "cost")
+    text = words(certificate, held_out, "cost")
+    assert "They were not tested" in text
+    assert "at another max_cost spends delta again" in text
 
 
 def test_with_nothing_to_draw_a_figure_says_so(calibration, held_out):

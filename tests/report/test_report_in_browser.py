@@ -7,12 +7,13 @@ import re
 import shutil
 import subprocess
 
+import polars as pl
 import pytest
 
-from report_logs import counted_log, path_log
+from report_logs import counted_log, path_log, pool_log
 from routecert.certification.api import certify
 from routecert.logs.reader import read_log
-from routecert.report.findings import findings_of
+from routecert.report.counting import findings_of
 from routecert.report.page import page_of
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium o
 
 MARKUP = "<script>document.title='ran'</script>"
 LONG = "a_source_with_a_very_long_name_and_nowhere_to_break_it" * 2
-PAGES = ("few", "many")
+PAGES = {"few": 4, "many": 4, "plan": 3}  # with the number of figures on each
 WIDTHS = (1100, 360)
 
 # The report runs no script, so this page frames it at each width and measures it from outside.
@@ -38,7 +39,9 @@ onload = () => {
       ).map(link => link.slice(0, 30)),
       ids: all("[id]").map(node => "#" + node.id),
       overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-      spilling: all("td, th, dd").filter(node => node.scrollWidth > node.clientWidth + 1).length,
+      spilling: all("td, th, dd, .rung, .end").filter(
+        node => node.scrollWidth > node.clientWidth + 1
+      ).length,
       zooms: all("img").map(image => image.naturalWidth && image.width / image.naturalWidth),
       cells: all("#risk tbody tr").length,
       tiles: page.querySelector(".tiles").getBoundingClientRect().bottom,
@@ -60,7 +63,7 @@ def chromium(folder, *arguments):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Two pages: one of 3 patterns with awkward names, and one of 160 patterns."""
+    """Pages of 3 patterns with awkward names, of 160 patterns, and of a pool's plan."""
     names = {"sources": (MARKUP, LONG, "$x^$"), "classes": ("_normal", '"low" & <i>', "high")}
     groups = [(f"{LONG[:40]}+{n}", n % 30, n % 30, 1 + n % 7, 100) for n in range(160)]
     logs = {
@@ -71,6 +74,10 @@ def folder(tmp_path_factory):
     for name, (calibration, log) in logs.items():
         findings = findings_of(certify(calibration, method="holm", alpha=0.2), read_log(log))
         (folder / f"{name}.html").write_text(page_of(findings, MARKUP), encoding="utf-8")
+    renamed = pl.col("source").replace({"small": LONG, "big": MARKUP})
+    pool = pool_log(600, sources=("small", "big")).with_columns(renamed).drop("label")
+    findings = findings_of(certify(pool, fallback=MARKUP, scope="pooled"), read_log(pool))
+    (folder / "plan.html").write_text(page_of(findings, "Plan"), encoding="utf-8")
     return folder
 
 
@@ -94,7 +101,7 @@ def test_the_page_fits_its_screen_and_needs_no_other_file(seen, name, width):
     assert (page["overflow"], page["spilling"]) == (0, 0)
     assert all(link.startswith("data:") or link in page["ids"] for link in page["links"])
     # Each figure has loaded, and is shown near its own size, so its text can be read.
-    assert len(page["zooms"]) == 4
+    assert len(page["zooms"]) == PAGES[name]
     assert all(0.85 < zoom < 1.25 for zoom in page["zooms"])
 
 
@@ -108,7 +115,8 @@ def test_every_one_of_160_cells_is_listed(seen):
 
 def test_names_stay_text(seen):
     page = seen["few 1100"]
-    assert page["scripts"] == 0
+    assert page["scripts"] == seen["plan 360"]["scripts"] == 0
+    assert f"Fall back on {MARKUP}" in seen["plan 360"]["text"]
     assert f"{MARKUP}+{LONG}+$x^$" in page["text"]
     assert '"low" & <i>' in page["text"]
 

@@ -11,8 +11,8 @@ from report_logs import counted_log, path_log
 from routecert.certification.api import certify
 from routecert.data.cases import Cases
 from routecert.logs.reader import read_log
-from routecert.report.findings import findings_of
-from routecert.report.flow import MOST_DECISIONS, UNAVAILABLE, Decision, flow_of, purchase
+from routecert.report.counting import findings_of
+from routecert.report.flow import MOST_DECISIONS, UNAVAILABLE, Turn, flow_of, purchase
 from routecert.report.study import facts_of
 from routecert.report.tallies import Rate
 from routecert.report.wording import percent, rounded, shortened
@@ -85,9 +85,9 @@ def test_the_flow_names_each_purchase(two_of_three):
     flow = flow_of(log, two_of_three.stops(log))
     assert flow.starts == {"none": 3, "b": 1}
     assert flow.decisions == [
-        Decision(0, 0, {"a": 1, "a+b": 1, "b": 1, UNAVAILABLE: 1}),
-        Decision(2, 1, {"a": 1}),
-        Decision(1, 0, {}),
+        Turn(0, 0, {"a": 1, "a+b": 1, "b": 1, UNAVAILABLE: 1}),
+        Turn(2, 1, {"a": 1}),
+        Turn(1, 0, {}),
     ]
     assert purchase("small model", "large model") == "large model"
 
@@ -96,7 +96,7 @@ def test_a_very_long_path_ends_in_the_last_decision(two_of_three):
     log = read_log(paths_of(["b"] * 40 + ["a"], ["b"] * 20))
     flow = flow_of(log, two_of_three.stops(log))
     assert flow.cut_short
-    assert flow.decisions[MOST_DECISIONS - 1 :] == [Decision(1, 1, {})]
+    assert flow.decisions[MOST_DECISIONS - 1 :] == [Turn(1, 1, {})]
 
 
 @pytest.mark.parametrize("suffix", [".parquet", ".csv"])

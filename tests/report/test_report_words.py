@@ -54,6 +54,7 @@ def test_a_class_that_is_mostly_declined_is_named(words, two_of_three, hundred):
 def test_a_class_that_is_missed_within_the_cap_gets_a_warning(words, two_of_three, hundred):
     log = counted_log(("a", "x", "x", 1, 300), ("a", "y", "x", 1, 20))
     text = words(two_of_three, log, "summary")
+    assert "never answers" not in text
     assert "Class “y” is mostly answered wrongly. Of its answered cases, 100% (20 of 20)" in text
     assert EXCESS not in text
     assert "mostly answered wrongly" not in words(two_of_three, hundred)

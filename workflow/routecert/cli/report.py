@@ -13,7 +13,9 @@ def report(
     certificate: CertificatePath,
     log: Annotated[
         Path | None,
-        typer.Argument(help="A route log of held-out cases. By default, calibration's counts."),
+        typer.Argument(
+            help="A route or pool log of held-out cases. By default, calibration's counts."
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
 ) -> None:
@@ -21,7 +23,7 @@ def report(
     from routecert.base.outputs import write_text
     from routecert.certificate.certificate import Certificate
     from routecert.logs.reader import read_log
-    from routecert.report.findings import findings_of
+    from routecert.report.counting import findings_of
     from routecert.report.page import page_of
 
     if out.suffix.lower() not in (".html", ".htm"):

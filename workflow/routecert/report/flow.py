@@ -11,7 +11,7 @@ UNAVAILABLE = "nothing came"
 
 
 @dataclass(frozen=True)
-class Decision:
+class Turn:
     """What was done with the cases that reached a step. `bought` counts them by purchase."""
 
     answered: int
@@ -29,7 +29,7 @@ class Flow:
     """
 
     starts: dict[str, int]
-    decisions: list[Decision]
+    decisions: list[Turn]
     starts_paid: bool
     cut_short: bool
 
@@ -38,14 +38,19 @@ class Flow:
         return any(UNAVAILABLE in decision.bought for decision in self.decisions)
 
 
+def rows_reached(log: RouteLog, stops: pl.DataFrame) -> pl.DataFrame:
+    """Return each case's rows up to its stop, with any pattern that it `then` goes on to."""
+    rows = log.table.select("case_id", "step", pl.col("pattern").cast(pl.String))
+    rows = rows.with_columns(then=pl.col("pattern").shift(-1))
+    rows = rows.join(stops.select("case_id", stop="step"), on="case_id")
+    goes_on = pl.col("step") < pl.col("stop")
+    return rows.filter(pl.col("step") <= pl.col("stop")).with_columns(pl.when(goes_on).then("then"))
+
+
 def flow_of(log: RouteLog, stops: pl.DataFrame) -> Flow:
-    """Follow each case up to its stop. Rows of the log past that were never reached."""
-    rows = (
-        log.table.select("case_id", "step", pl.col("pattern").cast(pl.String))
-        .with_columns(then=pl.col("pattern").shift(-1))
-        .join(stops.select("case_id", stop="step"), on="case_id")
-    )
-    moves = rows.filter(pl.col("step") < pl.col("stop")).group_by("step", "pattern", "then").len()
+    """Count what is done at each step. Rows of the log past a case's stop were never reached."""
+    rows = rows_reached(log, stops)
+    moves = rows.drop_nulls("then").group_by("step", "pattern", "then").len()
     purchases = [purchase(*pair) for pair in moves.select("pattern", "then").iter_rows()]
     moves = moves.with_columns(purchase=pl.Series(purchases, dtype=pl.String))
     steps = stops.select(pl.col("step").max()).item() + 1
@@ -55,7 +60,7 @@ def flow_of(log: RouteLog, stops: pl.DataFrame) -> Flow:
         answered = stops.filter(pl.col("step").clip(upper_bound=last) == step)["answered"]
         bought = moves.filter(pl.col("step") == step, step < last)
         decisions.append(
-            Decision(int(answered.sum()), int((~answered).sum()), _totals(bought, "purchase"))
+            Turn(int(answered.sum()), int((~answered).sum()), _totals(bought, "purchase"))
         )
     starts = rows.filter(step=0).group_by("pattern").len()
     paid = log.has("cost") and (log.table.filter(step=0)["cost"] > 0).any()

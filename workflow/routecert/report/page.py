@@ -10,10 +10,13 @@ import jinja2
 from markupsafe import Markup, escape
 
 from routecert import __version__
+from routecert.certificate.wording import rule_text
+from routecert.certificate.wording.classes import measure_of
+from routecert.certificate.wording.summary import SPENDS_DELTA_AGAIN
 from routecert.report import cautions, wording
-from routecert.report.figures import draw
+from routecert.report.figures.catalogue import draw
+from routecert.report.figures.panels import MOST_NAMED_ROWS, PAGE, PHONE
 from routecert.report.findings import Findings
-from routecert.report.panels import MOST_NAMED_ROWS, PAGE, PHONE
 from routecert.report.style import rendered
 
 
@@ -34,9 +37,14 @@ def page_of(
         counted=wording.counted,
         count="{:,}".format,
         name=_name,
+        exactly=rule_text.exactly,
+        covered_by=wording.covered_by,
+        measure=lambda cap: measure_of(cap, findings.certificate.classes or findings.class_records),
+        sentence=lambda text: text[:1].upper() + text[1:],
         json=lambda value: json.dumps(value, ensure_ascii=False),
     )
     environment.globals.update(pictures=lambda name, other: _pictures(name, other or findings))
+    plan, rule = findings.certificate.plan, findings.certificate.rule
     records = dict(reversed(list((lineage or {}).items())))
     return environment.get_template("page.html").render(
         title=title,
@@ -44,7 +52,13 @@ def page_of(
         certificate=findings.certificate,
         options=findings.certificate.options,
         overall=findings.overall,
-        target=wording.TARGETS[findings.certificate.target],
+        target=wording.target_of(findings.certificate),
+        plan=plan,
+        first_words=cautions.first_words(findings),
+        opening_lines=list(rule_text.opening_lines(rule, plan.fallback if plan else None)),
+        rule_lines=rule_text.plan_lines(plan, rule) if plan else rule_text.rule_lines(rule),
+        score_lines=rule_text.score_lines(plan) if plan else [],
+        spends_delta_again=SPENDS_DELTA_AGAIN,
         alerts=cautions.alerts(findings),
         limits=cautions.limits(findings),
         most_named_rows=MOST_NAMED_ROWS,

@@ -1,14 +1,14 @@
 """What a study knows that its certificate and its test log do not."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from routecert.routing.state import cost_of
-from routecert.routing.terms import Terms
+from routecert.routing.terms import Fee, Terms
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class StudyFacts:
         commonest: The commonest class of the training cases.
         cases: The number of cases in each split.
         units: The number of subjects in each split; empty if the study names none.
+        fees: The costs that several sources share, which both prices count once.
     """
 
     costs: dict[str, float]
@@ -30,6 +31,7 @@ class StudyFacts:
     commonest: str
     cases: dict[str, int]
     units: dict[str, int]
+    fees: dict[str, Fee] = field(default_factory=dict)
 
 
 def facts_of(terms: Terms, splits: Mapping[str, Path]) -> StudyFacts:
@@ -40,6 +42,7 @@ def facts_of(terms: Terms, splits: Mapping[str, Path]) -> StudyFacts:
     paid = [cost_of(terms, available & ~start, available & start).mean() for start in starts]
     return StudyFacts(
         costs=terms.costs,
+        fees=terms.fees,
         list_price=float(cost_of(terms, ~starts, starts).mean()),
         full_cost=float(np.mean(paid)),
         commonest=files["train"].select(pl.col("label_name").mode().min()).collect().item(),

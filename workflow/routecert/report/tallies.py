@@ -38,6 +38,9 @@ class Rate:
         return bool(special.bdtrc(self.count - 1, self.of, cap) <= LEVEL / 2 / among)
 
 
+UNKNOWN = Rate(0, 0)
+
+
 @dataclass(frozen=True)
 class Tally:
     """What became of a group of cases.
@@ -52,7 +55,7 @@ class Tally:
     name: str
     answered: Rate
     wrong: Rate
-    missed: Rate = Rate(0, 0)
+    missed: Rate = UNKNOWN
     cost: float | None = None
 
     @property
@@ -64,23 +67,22 @@ class Tally:
         return self.answered.of - self.answered.count
 
 
-def tally(stops: pl.DataFrame, target: str, name: str) -> Tally:
-    """Count all the cases of `Certificate.stops`, against the column `target` if it is there."""
-    return _tallies(stops.select(pl.lit(name), *_counts(stops, target)))[0]
+def tally(stops: pl.DataFrame, name: str) -> Tally:
+    """Count all of some cases that are marked `answered` and `wrong`."""
+    return _tallies(stops.select(pl.lit(name), *_counts(stops)))[0]
 
 
-def tallies_by(stops: pl.DataFrame, target: str, column: str) -> list[Tally]:
+def tallies_by(stops: pl.DataFrame, column: str) -> list[Tally]:
     """Count the cases of each value of a column, the largest group first."""
-    groups = stops.drop_nulls(column).group_by(column).agg(_counts(stops, target))
+    groups = stops.drop_nulls(column).group_by(column).agg(_counts(stops))
     return _tallies(groups.sort("_cases", column, descending=[True, False]))
 
 
-def _counts(stops: pl.DataFrame, target: str) -> list[pl.Expr]:
+def _counts(stops: pl.DataFrame) -> list[pl.Expr]:
     def column(name: str, kind: type[pl.DataType]) -> pl.Expr:
         return pl.col(name) if name in stops.columns else pl.lit(None, kind)
 
-    wrong = pl.col("answer") != column(target, pl.String)
-    missed = ~column("covered", pl.Boolean)
+    wrong, missed = pl.col("wrong"), column("missed", pl.Boolean)
     return [
         pl.len().alias("_cases"),
         pl.col("answered").sum().alias("_answered"),

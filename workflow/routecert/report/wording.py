@@ -1,11 +1,32 @@
 """How the report writes numbers and names."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
+from routecert.certificate.caps import Cap
+from routecert.certificate.contents import Contents
 from routecert.report.tallies import Rate
 
-TARGETS = {"label": "the true label", "reference": "the reference model"}
+_TARGETS = {"label": "the true label", "reference": "the reference model", "correct": "the grades"}
 NOT_KNOWN = "–"
+_LONGEST_PATTERN = 44
+_MOST_PATTERNS_COMPARED = 300
+
+
+def target_of(certificate: Contents) -> str:
+    """Name what answers are compared with."""
+    plan = certificate.plan
+    return f"{plan.fallback}" if plan and plan.fallback_is_target else _TARGETS[certificate.target]
+
+
+def covered_by(cap: Cap) -> str:
+    """Name the answers that a cap covers."""
+    if cap.group:
+        return f"answered cases whose {cap.group[0]} is “{cap.group[1]}”"
+    if cap.answer is not None:
+        return f"answers that say “{cap.answer}”"
+    return f"answered cases of class “{cap.true_class}”"
 
 
 def percent(share: float | Rate | None) -> str:
@@ -51,3 +72,25 @@ def shortened(name: str, width: int, lines: int = 1) -> str:
         cut = cut if cut > width // 3 else width
         return f"{name[:cut].rstrip()}\n{shortened(name[cut:], width, lines - 1)}"
     return f"{name[: width // 2]}…{name[len(name) - (width - 1) // 2 :]}"
+
+
+def brief_patterns(patterns: Sequence[str]) -> dict[str, str]:
+    """Name each long pattern by its size, and by what it adds to the largest that it holds."""
+    sources = {pattern: pattern.split("+") for pattern in patterns}
+    compared = [set(held) for held in list(sources.values())[:_MOST_PATTERNS_COMPARED]]
+    brief, taken = {}, Counter[str]()
+    for pattern, held in sources.items():
+        if len(pattern) > _LONGEST_PATTERN and len(held) > 2:
+            within = max(filter(set(held).__gt__, compared), key=len, default=set())
+            added = first_few([name for name in held if name not in within])
+            name = f"{len(held)} sources{', adding' if within else ':'} {added}"
+            taken[name] += 1
+            brief[pattern] = name if taken[name] == 1 else f"{name} ({taken[name]})"
+    return brief
+
+
+def first_few(sources: Sequence[str]) -> str:
+    """Join the names of some sources, or give the first and a count if that would be too long."""
+    joined = "+".join(sources)
+    short = len(joined) <= _LONGEST_PATTERN or len(sources) == 1
+    return joined if short else f"{sources[0]} and {len(sources) - 1} more"

@@ -7,8 +7,8 @@ from routecert.base.outputs import write_text
 from routecert.certificate.certificate import Certificate
 from routecert.logs.reader import read_log
 from routecert.pipeline.jobs.provenance import lineage
-from routecert.report.figures import draw
-from routecert.report.findings import findings_of
+from routecert.report.counting import findings_of
+from routecert.report.figures.catalogue import draw
 from routecert.report.page import page_of
 from routecert.report.study import facts_of
 from routecert.report.style import save_figure

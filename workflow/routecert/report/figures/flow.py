@@ -1,5 +1,6 @@
 """The figure of how cases reach an answer or a decline."""
 
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -7,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from routecert.report import panels
+from routecert.report.figures import panels
+from routecert.report.figures.panels import ANSWERED, DECLINED, Size
 from routecert.report.findings import Findings
 from routecert.report.flow import UNAVAILABLE, Flow
-from routecert.report.panels import ANSWERED, DECLINED, Size
 from routecert.report.style import BLUE, INK, ORANGE
 from routecert.report.tallies import Rate, Tally
 from routecert.report.wording import percent, shortened
@@ -25,7 +26,8 @@ _MARGIN, _CHARACTER = 0.95, 0.068
 def draw_flow(findings: Findings, size: Size) -> Figure:
     """Draw the decisions in turn where the log has paths, and otherwise where cases stop."""
     if findings.flow is None:
-        return _stops(findings.patterns or [cell.tally for cell in findings.cells], size)
+        groups = findings.patterns or [cell.tally for cell in findings.cells]
+        return _stops([replace(g, name=findings.brief.get(g.name, g.name)) for g in groups], size)
     return _decisions(findings.flow, findings.overall, size)
 
 

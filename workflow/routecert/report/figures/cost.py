@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from routecert.report import panels
+from routecert.report.figures import panels
+from routecert.report.figures.panels import CAP, Size
 from routecert.report.findings import Findings
-from routecert.report.panels import CAP, Size
 from routecert.report.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION
-from routecert.report.wording import TARGETS, level, shortened
+from routecert.report.wording import level, shortened, target_of
 
 _PRICE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.2}
 _LOOKS = ((BLUE, "o"), (GREEN, "D"), (PURPLE, "P"), (VERMILION, "X"), (SKY, "*"), (INK, "p"))
@@ -64,8 +64,8 @@ def draw_cost(findings: Findings, size: Size) -> Figure:
         key[name] = Line2D([], [], color=GREY, linewidth=1.2)
     answered.set(title="Answered", ylim=(-0.04, 1.08))
     for axes in wrong:
-        axes.set_title(f"Wrong, against {TARGETS[findings.certificate.target]}")
-        if not findings.sets:
+        axes.set_title(f"Wrong, against {shortened(target_of(findings.certificate), 22)}")
+        if not (findings.sets or findings.uncovered):
             axes.axhline(findings.cap, **CAP)
             key[f"{findings.cap_word.capitalize()} {level(findings.cap)}"] = Line2D([], [], **CAP)
         top = max(findings.cap, *(group.wrong.value or 0 for _, group, *_ in points))

@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from routecert.report.cost_figure import draw_cost
+from routecert.report.figures.cost import draw_cost
+from routecert.report.figures.flow import draw_flow
+from routecert.report.figures.panels import PAGE, Size
+from routecert.report.figures.risk import draw_caps, draw_classes, draw_risk
 from routecert.report.findings import Findings
-from routecert.report.flow_figure import draw_flow
-from routecert.report.panels import PAGE, Size
-from routecert.report.risk_figures import draw_classes, draw_risk
 from routecert.report.style import theme
 
 FIGURES: dict[str, Callable[[Findings, Size], Figure]] = {
     "flow": draw_flow,
     "risk": draw_risk,
+    "caps": draw_caps,
     "cost": draw_cost,
     "classes": draw_classes,
 }

@@ -1,12 +1,13 @@
-"""The figures of errors against their caps: by cell, and by class."""
+"""The figures of errors against their caps: by cell, by the caps that span cells, and by class."""
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from routecert.report import panels
+from routecert.report.figures import panels
+from routecert.report.figures.panels import CAP, MOST_NAMED_ROWS, ROW_INCHES, Size
 from routecert.report.findings import Findings
-from routecert.report.panels import CAP, MOST_NAMED_ROWS, ROW_INCHES, Size
-from routecert.report.wording import TARGETS, level
+from routecert.report.wording import level, shortened, target_of
 
 
 def draw_risk(findings: Findings, size: Size) -> Figure:
@@ -15,7 +16,7 @@ def draw_risk(findings: Findings, size: Size) -> Figure:
     if not any(findings.risk(group).of for group in groups):
         return panels.message("There is no answer to check.", size)
     named = len(groups) <= MOST_NAMED_ROWS
-    rows = groups if len(groups) == 1 or not named else [findings.overall, *groups]
+    rows = groups if len(groups) == 1 or not named else [findings.capped, *groups]
     height = 1.3 + ROW_INCHES * len(rows) if named else 6
     figure = Figure(figsize=(size.inches, height + 0.35 * size.narrow))
     axes = figure.subplots()
@@ -23,7 +24,7 @@ def draw_risk(findings: Findings, size: Size) -> Figure:
     key = panels.intervals(axes, rates, [findings.cap] * len(rows), thin=not named)
     axes.axvline(findings.cap, **CAP)
     if named:
-        panels.name_rows(axes, [group.name for group in rows], size)
+        panels.name_rows(axes, [findings.brief.get(g.name, g.name) for g in rows], size)
         if len(rows) > 1:
             axes.get_yticklabels()[0].set_fontweight("bold")
             axes.axhspan(-0.5, 0.5, color="#eef2f5", zorder=0, linewidth=0)
@@ -34,6 +35,26 @@ def draw_risk(findings: Findings, size: Size) -> Figure:
     what = "Sets that miss" if findings.sets else "Wrong answers"
     axes.set_xlabel(_against(what, findings, "\n" if size.narrow else " "))
     key[_line_name(findings, level(findings.cap))] = Line2D([], [], **CAP)
+    panels.legend(figure, key, 1 if size.narrow else 3)
+    return figure
+
+
+def draw_caps(findings: Findings, size: Size) -> Figure:
+    """Draw the error under each cap by class, answer or group, or under those nearest a breach."""
+    rates = {cap: rate for cap, rate in findings.spanning.items() if rate.of}
+    if not rates:
+        return panels.message("No answer is under such a cap.", size)
+    worst = set(sorted(rates, key=lambda cap: cap.alpha - rates[cap].interval[0])[:MOST_NAMED_ROWS])
+    caps = [cap for cap in rates if cap in worst]
+    figure = Figure(figsize=(size.inches, 1.3 + ROW_INCHES * len(caps) + 0.35 * size.narrow))
+    axes = figure.subplots()
+    alphas = [cap.alpha for cap in caps]
+    key = panels.intervals(axes, [rates[cap] for cap in caps], alphas)
+    rows = np.arange(len(caps))
+    axes.vlines(alphas, rows - 0.45, rows + 0.45, **CAP)
+    panels.name_rows(axes, [cap.subject for cap in caps], size)
+    axes.set_xlabel(_against("Wrong answers", findings, "\n" if size.narrow else " "))
+    key[_line_name(findings, "of each")] = Line2D([], [], **CAP)
     panels.legend(figure, key, 1 if size.narrow else 3)
     return figure
 
@@ -71,7 +92,7 @@ def draw_classes(findings: Findings, size: Size) -> Figure:
 
 
 def _against(what: str, findings: Findings, gap: str) -> str:
-    return f"{what},{gap}against {TARGETS[findings.certificate.target]}"
+    return f"{what},{gap}against {shortened(target_of(findings.certificate), 26)}"
 
 
 def _line_name(findings: Findings, which: str) -> str:

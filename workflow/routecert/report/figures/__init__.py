@@ -1,0 +1,1 @@
+"""The figures of the report, each laid out for a page and for a phone."""
