@@ -12,7 +12,6 @@ studies:
     target: label
     alpha: 0.1 # the cap on the error rate among answered cases
     delta: 0.1 # the chance that a certificate is wrong
-    policy: learned
     beside: [coalition] # the paper's look-ahead, shown in the report
     shares: {train: 0.4, dev: 0.15, calibration: 0.3, test: 0.15}
     sources:

@@ -12,10 +12,12 @@ ROOT = Path(__file__).parents[1]
 
 _EVERY_STAGE = ("numpy", "polars", "pyarrow", "pydantic")
 _TABLES = ("charset-normalizer", "fastexcel")
+_MODELS = (*_EVERY_STAGE, *_TABLES, "safetensors", "scikit-learn", "scipy", "skops", "tqdm")
 # What the stages of each kind import. A test holds these lists against the code.
 ENVIRONMENTS = {
     "data": (*_EVERY_STAGE, *_TABLES, "requests", "scipy", "tqdm", "wfdb"),
-    "torch": (*_EVERY_STAGE, *_TABLES, "safetensors", "scipy", "torch", "tqdm"),
+    "models": _MODELS,
+    "torch": (*_MODELS, "torch"),
     "certify": (*_EVERY_STAGE, *_TABLES, "scipy"),
     "report": (*_EVERY_STAGE, *_TABLES, "jinja2", "scipy", "seaborn"),
 }

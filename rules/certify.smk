@@ -16,9 +16,10 @@ rule certify:
         "../envs/certify.yaml"
     params:
         **stage("pipeline.stages.certify:issue"),
+        policy=policy_name,
         options=setting("options"),
     shell:
-        "{params.stage} --log {log:q} --options {params.options:q}"
+        "{params.stage} --log {log:q} --policy {params.policy} --options {params.options:q}"
         " --calibration {input.calibration:q} --dev {input.dev:q} --out {output:q}"
 
 
@@ -45,7 +46,7 @@ rule bundle:
         "<results>/{study}/logs/bundle.log",
     localrule: True
     conda:
-        "../envs/torch.yaml"
+        policy_environment
     params:
         **stage("pipeline.stages.bundle:build"),
     shell:

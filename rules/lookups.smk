@@ -76,6 +76,16 @@ def policy_module(wildcards):
     return POLICIES[wildcards.policy]
 
 
+def policy_name(wildcards):
+    return wildcards.get("policy") or study(wildcards).policy
+
+
+def policy_environment(wildcards):
+    """A planned policy runs without torch."""
+    name = "models" if policy_name(wildcards) == "planned" else "torch"
+    return str(HOME / "envs" / f"{name}.yaml")
+
+
 def for_networks(resource, otherwise=None):
     """A resource of routing, for the policies whose code runs on a device."""
     devices = "routecert.policies.networks.devices"
@@ -154,7 +164,9 @@ def shards_of(wildcards):
 def reference_answers(wildcards):
     if study(wildcards).data.reader.own_rules:
         return []
-    return expand(f"{MODELS}/answers/{{split}}.parquet", **wildcards)
+    own = wildcards.policy == "planned" and not study(wildcards).asks_for_reference
+    folder = "library-answers" if own else "answers"
+    return expand(f"{MODELS}/{folder}/{{split}}.parquet", **wildcards)
 
 
 def answers_to_learn(split):

@@ -37,7 +37,7 @@ rule route_shard:
     benchmark:
         "<results>/{study}/benchmarks/route_shard/{policy}-seed-{seed}-{split}-{shard}-of-{shards}.tsv"
     conda:
-        "../envs/torch.yaml"
+        policy_environment
     threads: 1
     resources:
         device=for_networks(GPU["device"], otherwise="cpu"),

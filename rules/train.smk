@@ -66,7 +66,7 @@ rule assemble_policy:
     log:
         "<results>/{study}/logs/assemble_policy/{policy}-seed-{seed}.log",
     wildcard_constraints:
-        policy=any_of(POLICIES.keys() - {"learned", "cascade"}),
+        policy=any_of(POLICIES.keys() - {"planned", "learned", "cascade"}),
     localrule: True
     conda:
         "../envs/torch.yaml"

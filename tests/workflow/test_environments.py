@@ -40,9 +40,14 @@ def imported():
     for path in ROOT.glob("rules/**/*.smk"):
         for rule in re.split(r"^\s*rule ", path.read_text(), flags=re.MULTILINE)[1:]:
             if stage := re.search(r'(?:stage|command)\("([\w.]+):', rule):
-                environment = re.search(r"envs/(\w+)\.yaml", rule)[1]
-                modules[environment].add(f"routecert.{stage[1]}")
-                modules[environment].update(LOADED_BY_NAME.get(stage[1], ()))
+                named = re.search(r"envs/(\w+)\.yaml", rule)
+                # A rule that looks its environment up takes torch unless its policy is planned.
+                for environment in [named[1]] if named else ["models", "torch"]:
+                    loaded = LOADED_BY_NAME.get(stage[1], ())
+                    modules[environment].add(f"routecert.{stage[1]}")
+                    modules[environment].update(
+                        name for name in loaded if environment != "models" or "planned" in name
+                    )
     providers = metadata.packages_distributions()
     return {
         environment: {

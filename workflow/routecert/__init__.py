@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from routecert.certification.api import certify
     from routecert.certification.family_of_logs import Member, certify_family
     from routecert.deploy.policy import Policy
+    from routecert.fitting import fit, outlook
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,6 +21,8 @@ __all__ = [
     "RouteCertWarning",
     "certify",
     "certify_family",
+    "fit",
+    "outlook",
 ]
 
 # Loaded on first use, so that certifying never waits for torch, nor a training job for scipy.
@@ -27,6 +30,8 @@ _HOMES = {
     "certify": "routecert.certification.api",
     "Certificate": "routecert.certificate.certificate",
     "certify_family": "routecert.certification.family_of_logs",
+    "fit": "routecert.fitting",
+    "outlook": "routecert.fitting",
     "Member": "routecert.certification.family_of_logs",
     "Policy": "routecert.deploy.policy",
 }

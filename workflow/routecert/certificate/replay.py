@@ -7,9 +7,11 @@ import numpy as np
 
 from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate import rule as rules
+from routecert.certificate.records import ClassRecord
 from routecert.certificate.rule import PredictionSets, Rule
-from routecert.certificate.sample import Sample
+from routecert.certificate.sample import NO_CLASS, Sample
 
+MOST_CLASSES = 1000
 REASONS = (
     None,
     "The policy declined the case.",
@@ -131,3 +133,26 @@ def _cutoffs_by_row(rule: Rule, sample: Sample) -> tuple[Floats, Floats | float]
     answer_from = np.array([cutoff.answer_from for cutoff in cutoffs])
     decline_below = np.array([cutoff.decline_below for cutoff in cutoffs])
     return answer_from[at], decline_below[at] if decline_below.max() > -np.inf else -np.inf
+
+
+def class_records(
+    sample: Sample, rows: Integers, answered: Flags, said: Integers
+) -> tuple[ClassRecord, ...]:
+    """Count each class among the cases that stop at these rows, unless answers are open-ended."""
+    if len(sample.classes) > MOST_CLASSES:
+        return ()
+    target = sample.target[rows]
+    known = target != NO_CLASS
+    parts = (
+        target[known],
+        target[known & answered],
+        target[answered & (said == target)],
+        said[answered],
+    )
+    counts = zip(
+        *(np.bincount(part, minlength=len(sample.classes)).tolist() for part in parts), strict=True
+    )
+    return tuple(
+        ClassRecord(name=name, cases=cases, answered=among, right=right, said=given)
+        for name, (cases, among, right, given) in zip(sample.classes, counts, strict=True)
+    )

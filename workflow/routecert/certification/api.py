@@ -11,8 +11,9 @@ from routecert.certificate.contents import FORMAT_VERSION
 from routecert.certificate.methods import Method
 from routecert.certificate.options import Options, Scope, Stopping, Target, parse_options
 from routecert.certificate.records import LogRecord
+from routecert.certificate.replay import MOST_CLASSES
 from routecert.certificate.sample import Sample
-from routecert.certification.assembly import MOST_CLASSES, assemble
+from routecert.certification.assembly import assemble
 from routecert.certification.audit import audit_cells
 from routecert.certification.doubts import with_doubts
 from routecert.certification.intake import independent_cases, settle_options, taken_in

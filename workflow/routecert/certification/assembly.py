@@ -5,21 +5,20 @@ from collections import defaultdict
 import numpy as np
 
 import routecert
-from routecert.base.arrays import Flags, Floats, Integers
+from routecert.base.arrays import Floats
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.contents import FORMAT_VERSION
 from routecert.certificate.options import Options
 from routecert.certificate.pool import Pool
 from routecert.certificate.records import (
     CellRecord,
-    ClassRecord,
     LogRecord,
     ScoreSummary,
     SourceRecord,
 )
-from routecert.certificate.replay import REASONS, Stops, replay
+from routecert.certificate.replay import REASONS, Stops, class_records, replay
 from routecert.certificate.rule import GIVEN_UP, Rule
-from routecert.certificate.sample import NO_CLASS, Sample, group_positions
+from routecert.certificate.sample import Sample, group_positions
 from routecert.certificate.wording.classes import cautions_of
 from routecert.certification import statement
 from routecert.certification.explanations import Explainer
@@ -28,7 +27,6 @@ from routecert.certification.methods.outcome import Outcome
 from routecert.logs.log import RouteLog
 
 QUANTILES = 19
-MOST_CLASSES = 1000
 
 
 def assemble(
@@ -83,29 +81,6 @@ def assemble(
         audits=tuple(outcome.audits),
         members=tuple(outcome.members),
         frontier=tuple(outcome.frontier),
-    )
-
-
-def class_records(
-    sample: Sample, rows: Integers, answered: Flags, said: Integers
-) -> tuple[ClassRecord, ...]:
-    """Count each class among the cases that stop at these rows, unless answers are open-ended."""
-    if len(sample.classes) > MOST_CLASSES:
-        return ()
-    target = sample.target[rows]
-    known = target != NO_CLASS
-    parts = (
-        target[known],
-        target[known & answered],
-        target[answered & (said == target)],
-        said[answered],
-    )
-    counts = zip(
-        *(np.bincount(part, minlength=len(sample.classes)).tolist() for part in parts), strict=True
-    )
-    return tuple(
-        ClassRecord(name=name, cases=cases, answered=among, right=right, said=given)
-        for name, (cases, among, right, given) in zip(sample.classes, counts, strict=True)
     )
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from routecert.base.errors import InputError
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import FAMILY_OPTIONS
+from routecert.certificate.replay import MOST_CLASSES
 from routecert.certification import family_of_logs as given
 from routecert.certification.api import certify_logs, take_logs
-from routecert.certification.assembly import MOST_CLASSES
 from routecert.certification.doubts import without_doubts
 from routecert.certification.rechecking import needs_rechecking, recheck
 from routecert.logs.log import RouteLog

@@ -34,6 +34,8 @@ class Bundle:
     encoding: Encoding
     certificate: Certificate
     contents: Mapping[str, bytes] = field(repr=False)
+    # Why the parts cannot be saved, if a user's estimator keeps them in memory.
+    unsavable: str | None = None
 
     @classmethod
     def of(
@@ -43,11 +45,12 @@ class Bundle:
         encoding: Encoding,
         certificate: Certificate,
         device: str = "cpu",
+        router: Router | None = None,
     ) -> Self:
         """Join parts that are in memory. They have the hashes that their files would have."""
         texts = encoding.to_json(), certificate.model_dump_json(indent=2) + "\n"
         files = policy_as_bytes(spec, arrays), *(text.encode() for text in texts)
-        router = router_of(spec, arrays, device)
+        router = router or router_of(spec, arrays, device)
         bundle = cls(spec, router, encoding, certificate, dict(zip(PARTS, files, strict=True)))
         return bundle._checked(("the policy", "the encoding", "the certificate"))
 
@@ -73,6 +76,8 @@ class Bundle:
 
     def save(self, folder: Path) -> None:
         """Write the parts and their manifest, whole or not at all. Only a bundle is replaced."""
+        if self.unsavable:
+            raise InputError(self.unsavable)
         if folder.is_file():
             raise InputError(f"{folder} is a file. Name a folder for the bundle.")
         others = sorted({path.name for path in folder.glob("*")} - _BUNDLE_FILES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -71,12 +72,17 @@ def receive(
     )
 
 
+def pattern_name(sources: Sequence[str], mask: Flags) -> str:
+    """Name the sources that a mask marks: `a+b` in the study's order, or `none`."""
+    return "+".join(compress(sources, mask.tolist())) or "none"
+
+
 def pattern_names(sources: Sequence[str], masks: Flags, empty: str | None = "none") -> pl.Series:
-    """Name each row of a mask: `a+b` in the study's order, and `empty` for no source."""
+    """Name each row of a mask, with `empty` for no source."""
     packed = np.ascontiguousarray(np.packbits(masks, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    names = ["+".join(np.array(sources)[masks[row]]) or empty for row in first]
+    names = [pattern_name(sources, masks[row]) if masks[row].any() else empty for row in first]
     return pl.Series(names, dtype=pl.String).gather(inverse)
 
 

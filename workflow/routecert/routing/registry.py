@@ -2,6 +2,7 @@
 
 POLICIES = {
     "coalition": "routecert.policies.lookahead.routers.coalition",
+    "planned": "routecert.policies.planned.router",
     "learned": "routecert.policies.learned.router",
     "cascade": "routecert.policies.cascade.router",
     "one_at_a_time": "routecert.policies.lookahead.routers.one_at_a_time",

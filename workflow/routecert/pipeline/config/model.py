@@ -8,30 +8,51 @@ from routecert.base.suggestions import did_you_mean
 from routecert.pipeline.config.extension import install_extension
 from routecert.policies.cascade.settings import CascadeSettings
 from routecert.policies.learned.settings import LearnedSettings
-from routecert.policies.lookahead.model_settings import CompletionSettings, ReferenceSettings
+from routecert.policies.lookahead.model_settings import CompletionSettings
 from routecert.policies.lookahead.settings import LookAheadSettings
+from routecert.policies.planned.settings import MOST_SOURCES
 from routecert.routing.registry import POLICIES
-from routecert.study.keys import StudyKeys
+from routecert.study.planned_keys import PlannedStudy, refuse_merging
 
 StudyName = Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
 
 
-class Study(StudyKeys):
+class Study(PlannedStudy):
     """One data set, with the settings of every stage."""
 
-    policy: str = Field("learned", description="The policy that is certified and deployed.")
+    policy: str = Field(
+        "planned",
+        description="The policy that is certified and deployed. The default is for tables. It is "
+        f"`learned` for other formats, for more than {MOST_SOURCES} sources, and where `learned` "
+        "has keys.",
+    )
     beside: tuple[str, ...] = Field(
         (), description="Other policies that the report shows, certified alike."
     )
-    seed: int = Field(0, ge=0, description="The seed of the deployed models and of their draws.")
     shards: int = Field(1, ge=1, le=10_000, description="How many jobs route each split.")
-    reference: ReferenceSettings = Field(ReferenceSettings(), description="The reference model.")
     completion: CompletionSettings = Field(
         CompletionSettings(), description="The completion model."
     )
     lookahead: LookAheadSettings = Field(LookAheadSettings(), description="The look-ahead.")
     learned: LearnedSettings = Field(LearnedSettings(), description="The learned router.")
     cascade: CascadeSettings = Field(CascadeSettings(), description="The stage cascade.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_policy(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "policy" in given:
+            return given
+        sources = given.get("sources")
+        is_table = given.get("format", "table") in ("table", "digits") and not given.get("arrays")
+        too_many = isinstance(sources, dict) and len(sources) > MOST_SOURCES
+        planned = is_table and not too_many and not given.get("learned")
+        return given | {"policy": "planned" if planned else "learned"}
+
+    @model_validator(mode="after")
+    def _design_cases_stay_untested(self) -> Self:
+        if "planned" in (self.policy, *self.beside):
+            refuse_merging(self.options)
+        return self
 
     @field_validator("policy", "beside")
     @classmethod

@@ -15,7 +15,7 @@ from routecert.base.outputs import sha256_of, write_text
 
 _PACKAGES = (
     *("fastexcel", "jinja2", "matplotlib", "numpy", "polars", "pyarrow", "pydantic"),
-    *("safetensors", "scipy", "seaborn", "torch", "wfdb"),
+    *("safetensors", "scikit-learn", "scipy", "seaborn", "torch", "wfdb"),
 )
 
 
@@ -40,12 +40,16 @@ def record_provenance(stage: str, code: str | None, arguments: Mapping[str, Any]
         "routecert": __version__,
         "code": code,
         "python": platform.python_version(),
-        "packages": {name: metadata.version(name) for name in _PACKAGES if name in sys.modules},
+        "packages": {name: metadata.version(name) for name in _PACKAGES if _is_loaded(name)},
         "inputs": {str(path): sha256_of(path) if path.is_file() else None for path in inputs},
     }
     for output in outputs:
         own = {"sha256": sha256_of(output) if output.is_file() else None}
         write_text(provenance_path(output), json.dumps(record | own, indent=2) + "\n")
+
+
+def _is_loaded(package: str) -> bool:
+    return ("sklearn" if package == "scikit-learn" else package) in sys.modules
 
 
 def lineage(output: Path) -> dict[str, dict[str, Any]]:

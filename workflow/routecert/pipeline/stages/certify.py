@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from routecert.certificate.options import Options
-from routecert.certification.api import certify
+from routecert.study.certifying import certify_policy
 
 
-def issue(calibration: Path, dev: Path, options: Options, out: Path) -> None:
+def issue(calibration: Path, dev: Path, options: Options, out: Path, policy: str = "") -> None:
     """Write the certificate, also where nothing passes, and print what it says."""
-    certificate = certify(calibration, dev=dev, **options.model_dump())
+    certificate = certify_policy(policy, calibration, dev, options)
     certificate.save(out)
     print(certificate.summary())

@@ -44,7 +44,7 @@ def fit_cascade(
         inputs = torch.from_numpy(perceptron_inputs(blocks, train.available[:, mask])).to(device)
         for part in range(settings.members):
             left_out = parts == part
-            arrays, logits = _fit_member(inputs, labels, left_out, classes, settings)
+            arrays, logits = fit_member(inputs, labels, left_out, classes, settings)
             held_out[stage, left_out] = logits
             networks.append(Network("perceptron", stage, arrays))
         weights[stage, : stage + 1], biases[stage] = stack(held_out[: stage + 1], train.labels)
@@ -67,7 +67,7 @@ def _parts(train: Cases, count: int, seed: int) -> NDArray[np.intp]:
     return np.asarray(np.random.default_rng(seed).permutation(groups.max() + 1)[groups] % count)
 
 
-def _fit_member(
+def fit_member(
     inputs: Tensor, labels: Tensor, left_out: Flags, classes: int, settings: CascadeSettings
 ) -> tuple[Arrays, Logits]:
     """Return the weights that do best on the cases left out, and their logits for those cases."""

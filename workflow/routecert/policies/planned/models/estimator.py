@@ -1,0 +1,122 @@
+"""A user's own estimator: fitting copies of it, and storing it without pickle."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from routecert.base.arrays import Arrays, Floats, Integers, Reals
+from routecert.base.errors import InputError
+
+# What may be loaded beyond the types that skops trusts by itself. A whole library cannot be: a
+# pipeline can hold any function, and some of numpy's and scikit-learn's run or read what they get.
+_TRUSTED = re.compile(
+    r"""
+    sklearn\.(calibration|cluster|compose|ensemble|gaussian_process|linear_model|metrics
+        |model_selection|neighbors|neural_network|preprocessing|tree|_loss
+        |utils\._(metadata_requests|bunch))(\.[a-z_]\w*)*\._?[A-Z]\w*
+    |sklearn\.feature_selection\._\w+\.(f_classif|chi2|mutual_info_classif)
+    |sklearn\.metrics\._(classification|ranking)\.[a-z]\w*_(score|loss)
+    |sklearn\.cluster\._kmeans\._kmeans_single_(lloyd|elkan)
+    |scipy\.interpolate\._bsplines\.BSpline
+    |scipy\._(lib|external)\.array_api_compat\.numpy\._aliases\.asarray
+    |numpy\.(dtype|mean|median)
+    """,
+    re.VERBOSE,
+)
+
+
+class UnsavableError(InputError):
+    """An estimator works, but a bundle cannot hold it."""
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A fitted estimator, whose columns are those of the classes that it has `seen`."""
+
+    fitted: Any
+    seen: Integers
+    classes: int
+
+    @classmethod
+    def fit(cls, model: Any, inputs: Reals, labels: Integers, classes: int, seed: int) -> Self:
+        """Fit a copy, on labels that count from 0. A `random_state` of None becomes the seed."""
+        from sklearn.base import clone
+
+        fitted = clone(model, safe=False)
+        if hasattr(fitted, "get_params") and hasattr(fitted, "set_params"):
+            unset = [key for key, value in fitted.get_params().items() if value is None]
+            fitted.set_params(**{key: seed for key in unset if key.endswith("random_state")})
+        seen, codes = np.unique(labels, return_inverse=True)
+        try:
+            fitted.fit(inputs.astype(np.float64), codes)
+        except (ValueError, TypeError, KeyError, IndexError) as error:
+            raise InputError(
+                f"model: {type(model).__name__} could not be fitted on {inputs.shape[1]} of the "
+                f"encoded columns ({error}). It gets a plain array for each set of sources, so it "
+                "must take any number of columns, and name none."
+            ) from error
+        return cls(fitted, seen, classes)
+
+    def probabilities(self, inputs: Reals) -> Floats:
+        given = np.asarray(self.fitted.predict_proba(inputs.astype(np.float64)), np.float64)
+        if given.shape != (len(inputs), self.seen.size) or not np.isfinite(given).all():
+            raise InputError(
+                f"model: predict_proba of {type(self.fitted).__name__} must give a finite number "
+                f"for each case and each of {self.seen.size} classes. It gave shape {given.shape}"
+                f"{'' if np.isfinite(given).all() else ', with NaN or infinity'}."
+            )
+        probabilities = np.zeros((len(inputs), self.classes))
+        probabilities[:, self.seen] = given
+        return probabilities
+
+    def arrays(self) -> Arrays:
+        """Return the stored form, once it has been seen to load. Raises `UnsavableError`."""
+        from skops import io
+
+        name = type(self.fitted).__name__
+        try:
+            data = io.dumps(self.fitted)
+            if not (refused := _untrusted(data)):
+                io.loads(data, trusted=io.get_untrusted_types(data=data))
+        except Exception as error:
+            raise UnsavableError(f"The model {name} cannot be stored: {error}") from error
+        if refused:
+            raise UnsavableError(
+                f"The model {name} cannot be stored, since it holds {', '.join(refused)}. Loading "
+                "a bundle runs no code from it, so it may hold only scikit-learn's own estimators."
+            )
+        stored = np.frombuffer(data, np.uint8)
+        return {"estimator": stored, "seen": self.seen, "classes": np.array(self.classes)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        from skops import io
+
+        data = arrays["estimator"].tobytes()
+        if refused := _untrusted(data):
+            raise InputError(
+                f"The policy's model holds {', '.join(refused)}, which RouteCert does not load. "
+                "Fit it again with scikit-learn's own estimators."
+            )
+        fitted = io.loads(data, trusted=io.get_untrusted_types(data=data))
+        return cls(fitted, arrays["seen"], int(arrays["classes"]))
+
+
+def require_estimator(model: Any) -> None:
+    """Refuse what is not a classifier with probabilities."""
+    if isinstance(model, type):
+        raise InputError(f"model is the class {model.__name__}. Give one: {model.__name__}().")
+    for method in ("fit", "predict_proba"):
+        if not callable(getattr(model, method, None)):
+            raise InputError(
+                f"model: {type(model).__name__} has no {method}. Give a classifier with fit and "
+                "predict_proba; scikit-learn's CalibratedClassifierCV adds the second."
+            )
+
+
+def _untrusted(data: bytes) -> list[str]:
+    from skops import io
+
+    return [name for name in io.get_untrusted_types(data=data) if not _TRUSTED.fullmatch(name)]

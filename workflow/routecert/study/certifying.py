@@ -1,0 +1,34 @@
+"""Certifying a study's policy from its route logs, and what its dev log says of that beforehand."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from routecert.base.errors import InputError
+from routecert.certificate.certificate import Certificate
+from routecert.certificate.options import Options
+from routecert.certification.api import certify, sample_of
+from routecert.certification.intake import settle_options, taken_in
+from routecert.certification.methods.dispatch import cells_of
+from routecert.design.outlook import Outlook, outlook_of
+from routecert.logs.reader import LogSource, read_log
+from routecert.study.planned_keys import stopping_of
+
+
+def certify_policy(
+    policy: str, calibration: LogSource, dev: LogSource, options: Options
+) -> Certificate:
+    """Certify as `certify` does. By default the certificate ends a planned policy's paths."""
+    logs = read_log(calibration), read_log(dev, name="the dev log")
+    if policy == "planned" and all(log.has_paths for log in logs):
+        options = options.model_copy(update={"stopping": stopping_of(options)})
+    return certify(logs[0], dev=logs[1], **options.model_dump())
+
+
+def outlook_of_log(dev: LogSource, tested: int, given: Mapping[str, Any]) -> Outlook:
+    """Say what certifying `tested` cases of the policy that routed a dev log could bring."""
+    log = read_log(dev, name="the dev log")
+    if log.is_pool:
+        raise InputError(f"{log.name} is a pool log. The outlook is for a table or a route log.")
+    options = settle_options(given, log)
+    design = sample_of(taken_in(log, options, tested=False), options)
+    return outlook_of(design, cells_of(options, design, tested), options, tested)

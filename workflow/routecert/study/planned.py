@@ -1,0 +1,78 @@
+"""The steps of a planned study that know the caps. `fit` and the workflow both take them."""
+
+import polars as pl
+
+from routecert.base.arrays import Integers
+from routecert.certificate.cells import CellMap
+from routecert.certificate.options import Options, parse_options
+from routecert.certification.methods.dispatch import fixed_cells
+from routecert.data.cases import Cases
+from routecert.design.outlook import Outlook, outlook_of
+from routecert.policies.planned.library import answers_of
+from routecert.policies.planned.planning import Planned, Planner
+from routecert.stats.binomial import smallest_certifiable_group
+from routecert.study.planned_keys import stopping_of
+from routecert.study.sizes import Sizes
+from routecert.tables.names import name_of
+
+
+def design_policy(planner: Planner, options: Options, sizes: Sizes) -> tuple[Planned, pl.DataFrame]:
+    """Return the policy for these caps, and the design cases' path log, which is its dev log."""
+    options = _for_design(options)
+    planned = planner.plan(options, _cells(options), cases_tested(sizes, options))
+    library = planner.library
+    said: Integers = library.reference.held_out.argmax(axis=1)
+    if options.target == "reference":
+        said = library.targets
+    return planned, with_reference(planner.design_log(planned), planner.cases, said)
+
+
+def outlook_of_library(planner: Planner, options: Options, sizes: Sizes) -> Outlook:
+    """Return what is within reach. Other caps may also buy the best set that can follow."""
+    options = _for_design(options)
+    cells, tested = _cells(options), cases_tested(sizes, options)
+    stops = planner.route(options, cells, tested)[0]
+    further = planner.evidence.whole([*stops, planner.evidence.strongest(stops[-1])])
+    # Where the policy ends its own cases, it does so where a certificate would have.
+    options = options.model_copy(update={"stopping": "certified"})
+    return outlook_of(planner.paths(stops), cells, options, tested, planner.paths(further))
+
+
+def describe(planned: Planned) -> str:
+    """Say what the policy buys, and what the design cases promise of it."""
+    forecast = "On the design cases, no route had a fair chance of passing."
+    if sequence := planned.sequence:
+        forecast = (
+            f"From the design cases, the chance of certifying is about {sequence.chance:.0%}, at a "
+            f"mean cost of about {sequence.cost:.3g}."
+        )
+    return f"{planned.itinerary.describe(planned.spec.terms.sources)}\n{forecast}"
+
+
+def with_reference(log: pl.DataFrame, cases: Cases, said: Integers) -> pl.DataFrame:
+    """Add to a log what the model that sees every source says of each of its cases."""
+    return log.join(answers_of(cases, said), on="case_id", how="left", maintain_order="left")
+
+
+def cases_tested(sizes: Sizes, options: Options) -> int:
+    """Return how many calibration cases count: one of each unit, unless no cap will be claimed."""
+    too_few = sizes.units < smallest_certifiable_group(options.alpha, options.delta)
+    nominal = options.units == "nominal" or (options.units == "auto" and too_few)
+    return sizes.cases if nominal else sizes.units
+
+
+def _for_design(options: Options) -> Options:
+    """Fill in what certifying will, and spell the classes as the cases do."""
+    caps = {
+        option: {name_of(name): cap for name, cap in (getattr(options, option) or {}).items()}
+        for option in ("class_alpha", "answer_alpha")
+    }
+    target = options.target or ("reference" if options.screen else "label")
+    filled = {"stopping": stopping_of(options), "target": target}
+    return parse_options(dict(options) | caps | filled)
+
+
+def _cells(options: Options) -> CellMap:
+    """Backoff only merges cells that are small, which the design avoids anyway."""
+    cells = fixed_cells(options)
+    return CellMap() if cells.kind == "backoff" else cells
