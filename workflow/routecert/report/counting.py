@@ -6,9 +6,9 @@ import polars as pl
 
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.records import CellRecord
+from routecert.certificate.replay import MOST_CLASSES
 from routecert.certificate.use.covered import answers_by_cap, log_under
 from routecert.certificate.use.traffic import signs_of_change
-from routecert.certification.assembly import MOST_CLASSES
 from routecert.logs.log import RouteLog
 from routecert.report import baselines, marking
 from routecert.report.basis import own_log
