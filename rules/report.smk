@@ -38,7 +38,7 @@ use rule report as report_figure with:
     log:
         "<results>/{study}/logs/report_figure/{figure}.log",
     wildcard_constraints:
-        figure="flow|risk|cost|classes",
+        figure="flow|risk|caps|cost|classes",
     localrule: True
     params:
         name="{figure}",

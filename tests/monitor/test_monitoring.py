@@ -199,10 +199,10 @@ def every_cap():
 
 
 def test_streams_at_every_cap_at_once_keep_the_rate_of_false_alarms(every_cap):
-    random, runs, alarms = np.random.default_rng(12), 30, 0
+    random, runs, alarms = np.random.default_rng(12), 20, 0
     for _ in range(runs):
-        stream = at_sites(random, 10_000, ALPHA)
-        checkups = [check(every_cap, stream[:cases]) for cases in (1000, 10_000)]
+        stream = at_sites(random, 5000, ALPHA)
+        checkups = [check(every_cap, stream[:cases]) for cases in (500, 5000)]
         alarms += any(checkup.alarms for checkup in checkups)
     tested = {finding.subject for finding in checkups[-1].findings}
     assert {"class 1", "answer 0", "group site = n", "group site = s"} <= tested

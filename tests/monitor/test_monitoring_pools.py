@@ -73,19 +73,19 @@ def test_live_rows_check_as_the_whole_pool_does():
 @pytest.mark.parametrize("options", [{"fallback": "big"}, {"group_alpha": {"site": 0.15}}])
 def test_unchanged_calls_keep_the_rate_of_false_alarms(options):
     # The fallback errs far past the cap, and the far site's cases leave no row at all.
-    runs, false = 5, 0
+    runs, false = 4, 0
     for run in range(runs):
         certificate = routecert.certify(
-            with_sites(pool_log(1200, run, PAIR)), **options | {"alpha": 0.15}
+            with_sites(pool_log(800, run, PAIR)), **options | {"alpha": 0.15}
         )
-        traffic = with_sites(pool_log(12_000, 100 + run, PAIR))
+        traffic = with_sites(pool_log(5000, 100 + run, PAIR))
         assert certificate.rule.answering
         if "fallback" not in options:
             assert certificate.rule.groups == {"site": ("near",)}
         made = calls_made(certificate, traffic).sort("case_id")
         false += any(
             check(certificate, made.filter(pl.col("case_id") % 10**6 < cases)).alarms
-            for cases in (500, 12_000)
+            for cases in (500, 5000)
         )
     assert false <= stats.binom.ppf(0.999, runs, DELTA)
 

@@ -83,7 +83,8 @@ class Findings:
     @property
     def policies(self) -> dict[str, "Findings"]:
         """This policy and the others, by what the report calls them."""
-        own = f"This policy ({self.policy})" if self.policy else "This policy"
+        this = "This plan" if self.certificate.plan else "This policy"
+        own = f"{this} ({self.policy})" if self.policy else this
         return {own: self} | {f"Policy “{name}”": other for name, other in self.others.items()}
 
     @property
