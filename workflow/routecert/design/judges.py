@@ -1,5 +1,6 @@
 """Fitting the scores by which a plan judges answers: each source's scale, and who agrees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,12 @@ _OWN, _SAYS, _OTHER = (3.0, 0.4), (0.5, 0.25), (1.5, 0.6)
 
 @dataclass(frozen=True)
 class Fitted:
-    """A judge, the chance of an error that it gives each design case, and its log-evidence."""
+    """A judge, its log-evidence, and its score of each design case: fitted with it, and without."""
 
     judge: Judge
-    chance: Floats
     evidence: float
+    score: Floats
+    left_out: Floats
 
 
 def fit_scale(pool: Pool, source: str) -> Scale:
@@ -70,25 +72,37 @@ def fit_judge(pool: Pool, source: str, strengths: dict[str, Floats], by_answer: 
         agrees=dict(zip(others, backing[0::2], strict=True)),
         differs=dict(zip(others, backing[1::2], strict=True)),
     )
-    chance = np.ones(pool.cases)
-    chance[answered] = special.expit(-_on_new_cases(fit, features, right))
+    scores = np.full((2, pool.cases), -np.inf)
+    scores[:, answered] = fit.log_odds, _left_out(fit, features, right)
     misfit = np.logaddexp(0, np.where(right, -fit.log_odds, fit.log_odds)).sum()
     spent = fit.weights @ fit.weights + np.linalg.slogdet(fit.precision)[1]
-    return Fitted(judge, chance, float(-misfit - spent / 2))
+    return Fitted(judge, float(-misfit - spent / 2), *scores)
 
 
-def _on_new_cases(fit: Fit, features: Floats, right: Flags) -> Floats:
-    """Bend fitted log-odds to what they are worth when each case is left out of the fit."""
-    if not right.size:
-        return fit.log_odds
+def chances_of(pool: Pool, fits: Sequence[Fitted]) -> Floats:
+    """Return the chance that the answer with the highest score is wrong, on cases like each.
+
+    Fitted scores overstate, and the highest of several does so more. So they are bent to what the
+    highest score is worth when each case is left out of the fit.
+    """
+    score = np.max([fit.score for fit in fits], axis=0)
+    cases = np.flatnonzero(np.isfinite(score))
+    chance = np.ones(pool.cases)
+    if cases.size:
+        score, left_out = score[cases], np.array([fit.left_out[cases] for fit in fits])
+        sources = np.array([pool.sources.index(fit.judge.source) for fit in fits])
+        right, best = ~pool.wrong[sources[left_out.argmax(axis=0)], cases], left_out.max(axis=0)
+
+        def bends(log_odds: Floats) -> Floats:
+            return 0.7 * curve_basis((log_odds - score.mean()) / (score.std() + 0.1), cases.size)
+
+        weights = fit_logistic(bends(best), right, best).weights
+        chance[cases] = special.expit(-score - bends(score) @ weights)
+    return chance
+
+
+def _left_out(fit: Fit, features: Floats, right: Flags) -> Floats:
+    """Return each row's log-odds had it been left out, by one step of Newton's method."""
     chance = special.expit(fit.log_odds)
     doubt = ((features @ np.linalg.inv(fit.precision)) * features).sum(axis=1)
-    left_out = fit.log_odds - doubt * (right - chance) / (1 - doubt * chance * (1 - chance))
-
-    def bends(log_odds: Floats) -> Floats:
-        place = (log_odds - fit.log_odds.mean()) / (fit.log_odds.std() + 0.1)
-        return 0.7 * curve_basis(place, right.size)
-
-    return (
-        fit.log_odds + bends(fit.log_odds) @ fit_logistic(bends(left_out), right, left_out).weights
-    )
+    return np.asarray(fit.log_odds - doubt * (right - chance) / (1 - doubt * chance * (1 - chance)))

@@ -9,17 +9,17 @@ from routecert.certificate.options import Options
 from routecert.certificate.plan import Judge, Plan, Step
 from routecert.certificate.pool import Pool
 from routecert.design.brief import Brief
-from routecert.design.judges import fit_judge, fit_scale
+from routecert.design.judges import chances_of, fit_judge, fit_scale
 from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose
-from routecert.design.routes import FINALISTS, Answers, Held, Route, RouteSearch
+from routecert.design.routes import Answers, Held, Route, RouteSearch, shortlist
 from routecert.design.smoothing import hedged
 
 MOST_DESIGN_CASES = 8000
 MOST_SOURCES_COMBINED = 10
 MOST_HELD = 5
 MOST_JUDGES = 3
-# The log-evidence for which a lone source's own confidence gives way to a fitted score.
-WORTH_A_JUDGE = 2.0
+# The log-evidence for which a source's score gets terms for the class that it says.
+WORTH_MORE_TERMS = 1.0
 
 
 class PoolEvidence:
@@ -44,6 +44,7 @@ class PoolEvidence:
         self._strengths = {
             s: self.scales[s].strength(pool.confidence[pool.sources.index(s)]) for s in usable
         }
+        self._by_answer = {source: self._depends_on_answer(source) for source in usable}
         self._fitted = cache(self._fit)
 
     def offers(self, held: Held) -> bool:
@@ -80,20 +81,18 @@ class PoolEvidence:
     def _fit(self, held: Held) -> tuple[tuple[Judge, ...], Answers]:
         pool, strengths = self.pool, {source: self._strengths[source] for source in held}
         best = sorted(held, key=lambda source: (self._error[source], source))[:MOST_JUDGES]
-        fits = [fit_judge(pool, source, strengths, by_answer=True) for source in best]
-        judges = tuple(fit.judge for fit in fits)
-        if len(held) == 1:
-            plain = fit_judge(pool, best[0], strengths, by_answer=False)
-            if fits[0].evidence < plain.evidence + WORTH_A_JUDGE:
-                fits, judges = [plain], ()
+        fits = [fit_judge(pool, source, strengths, self._by_answer[source]) for source in best]
+        judges = tuple(fit.judge for fit in fits if len(held) > 1 or fit.judge.says)
         step = Step(call=self._by_cost(held), judges=judges)
         rows = self.empty.model_copy(update={"steps": (step,), "scales": self.scales}).after(
             pool, 1
         )
-        chance = np.ones(pool.cases)
-        for source, fit in zip(best, fits, strict=True):
-            chance = np.where(rows.source == pool.sources.index(source), fit.chance, chance)
-        return judges, Answers(rows, hedged(chance, rows.wrong))
+        return judges, Answers(rows, hedged(chances_of(pool, fits), rows.wrong))
+
+    def _depends_on_answer(self, source: str) -> bool:
+        own = {source: self._strengths[source]}
+        plain, by_answer = (fit_judge(self.pool, source, own, each) for each in (False, True))
+        return by_answer.evidence > plain.evidence + WORTH_MORE_TERMS
 
 
 def pool_brief(pool: Pool, empty: Plan, options: Options, tested: int) -> Brief:
@@ -115,7 +114,7 @@ def design_pool(pool: Pool, empty: Plan, cells: CellMap, options: Options, teste
     search = RouteSearch(evidence, cells, brief)
     ranked = search.ranked()
     lone = [route for route in ranked if len(route[-1]) == 1]
-    best = search.finalists(list(dict.fromkeys(ranked[:FINALISTS] + lone[:1])))[:1]
+    best = search.finalists(list(dict.fromkeys(shortlist(ranked) + lone[:1])))[:1]
     # The best lone source may be the very one whose design cases misled, so keep the surest too.
     surest = sorted(lone, key=lambda route: evidence.error(*route[-1]))
     simpler = dict.fromkeys([*lone[:1], *surest[:1], *lone[1:]])

@@ -23,7 +23,7 @@ Route = tuple[Held, ...]
 
 MOST_STOPS = 3
 MOST_TRIALS = 240
-FINALISTS = 5
+FINALISTS = 3
 CASES_IN_A_TRIAL, RANKS_IN_A_TRIAL = 1500, 48
 CASES_IN_A_FINAL = 8000
 # What each further stop or source must add to the score, in design cases answered, so that noise
@@ -207,3 +207,9 @@ class RouteSearch:
             if source not in route[-1]:
                 for other in sorted(route[-1]):
                     yield [held - {other} | {source} if other in held else held for held in route]
+
+
+def shortlist(ranked: Sequence[Route]) -> list[Route]:
+    """Return the best few routes, and the best with each number of stops."""
+    by_stops = {len(route): route for route in reversed(ranked)}
+    return list(dict.fromkeys([*ranked[:FINALISTS], *by_stops.values()]))
