@@ -62,7 +62,7 @@ def test_a_cap_holds_where_the_errors_hide(kind, paths, monkeypatch):
     [(proposal, _, blank, _)] = seen
     assert gives_answers_under(cap, law, proposal.chains[0].rules[-1])
     samples = (law.draw(1500, rng) for _ in range(60))
-    rules = [test_chains(proposal, lambda _, s=s: s, blank, options).rule for s in samples]
+    rules = [test_chains(proposal, lambda _, s=s: [s], blank, options).rule for s in samples]
     assert sum(gives_answers_under(cap, law, rule) for rule in rules) <= allowed(60)
     # The rest is safe, and a simpler policy in reserve answers it.
     assert np.mean([law.answered(rule) for rule in rules]) > 0.55

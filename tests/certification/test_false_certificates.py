@@ -12,6 +12,10 @@ from scipy.stats import binom
 
 from certification.known_laws import allowed, cascade_log, counted_log, cut_short
 from routecert import InputError, RouteCertWarning, certify
+from routecert.certificate.cells import CellMap
+from routecert.certificate.records import Cutoff
+from routecert.certificate.rule import Rule
+from routecert.certificate.wording.rule_text import rule_lines
 
 LOG, NEW = cascade_log(900, 0), cascade_log(400, 2, 20_000)
 
@@ -110,6 +114,7 @@ def test_failed_calls_are_counted_and_never_right_or_answered():
         )
     declared = certify(marked, no_answer=["[none]"])
     assert [(c.cases, c.answered_share) for c in (empty, declared)] == [(200, 0.75)] * 2
+    assert "is empty, or is [none]" in declared.summary()
     assert declared.decide("a", "[none]", 0.9, last=True).action == "decline"
 
 
@@ -186,3 +191,27 @@ def test_ordinary_batches_of_any_size_stay_quiet_even_where_scores_tie():
             for first in range(20_000, 20_400, max(size, 40)):
                 batch = tied[1].filter(pl.col("case_id").is_between(first, first + size - 1))
                 assert certificate.apply(batch).height == size
+
+
+def test_whole_policies_keep_the_cap_at_the_default_seed_where_all_confidences_tie():
+    logs = {k: tied_log([(100, k)]) for k in range(3, 12)}
+    passed = [k for k, log in logs.items() if certify(log, answer_alpha={0: 0.1}).rule.answering]
+    assert passed
+    assert binom.cdf(2, 100, 0.1001) + binom.pmf(passed, 100, 0.1001).sum() <= 0.1
+
+
+def test_last_rows_are_not_merged_with_whole_paths():
+    with pytest.raises(InputError, match="has whole paths"):
+        certify(LOG, dev=NEW.filter(step=2), stopping="certified", merge_dev=True)
+
+
+@pytest.mark.parametrize("column", ["prediction", "Label", "p_sick"])
+def test_a_group_must_be_known_before_any_purchase(column):
+    with pytest.raises(InputError, match="known before any purchase"):
+        certify(LOG, group_alpha={column: 0.1})
+
+
+def test_a_pattern_s_own_line_is_printed_before_that_of_its_cell():
+    cutoffs = (Cutoff(cell="a", answer_from=0.5), Cutoff(cell="a", pattern="a+b", answer_from=0.9))
+    rule = Rule(cells=CellMap(listed={"a+b": "a"}), cutoffs=cutoffs, answering=("a",))
+    assert [line.split(":")[0] for line in rule_lines(rule)[1:3]] == ["  a+b", "  a"]

@@ -113,11 +113,11 @@ def test_whole_policies_keep_every_cap(law, options, with_dev, monkeypatch):
     else:
         run_method(law.draw(2000, rng, flattery=0.6), None, options)
     [(proposal, tested, blank, _)] = seen
-    assert tested(None).cases == (1500 if with_dev else 1400)
+    assert tested(None)[0].cases == (1500 if with_dev else 1400)
     cap = (options.class_alpha or {}).get("1", 1)
     assert any(law.breaks(rule, class_alpha=cap) for rule in proposal.chains[0].rules)
     samples = (law.draw(1500, rng) for _ in range(100))
-    deployed = [test_chains(proposal, lambda _, s=s: s, blank, options).rule for s in samples]
+    deployed = [test_chains(proposal, lambda _, s=s: [s], blank, options).rule for s in samples]
     assert sum(law.breaks(rule, class_alpha=cap) for rule in deployed) <= allowed(100)
 
 

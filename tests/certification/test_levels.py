@@ -21,7 +21,7 @@ def test_a_policy_that_fails_blocks_the_bolder_one_behind_it():
     def answering(*weights):
         rules = [Rule(cutoffs=(Cutoff(answer_from=c),), answering=("a",)) for c in (0.9, 0.0)]
         proposal = Proposal(Brief.of(Options(), 2000, 2000, 1), [Chain(rules, np.array(weights))])
-        outcome = policies.certify_proposal(proposal, lambda _: sample, Rule(), Options())
+        outcome = policies.certify_proposal(proposal, lambda _: [sample], Rule(), Options())
         return outcome.rule.answering
 
     assert (answering(1.0, 0.0), answering(0.5, 0.5)) == ((), ("a",))

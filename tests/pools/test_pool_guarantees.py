@@ -39,11 +39,11 @@ def test_a_plan_keeps_the_cap_in_every_cell(name, with_dev, monkeypatch):
         plans.certify_pool(law.draw(1000, rng, 0.6), None, NO_FALLBACK, options)
     [(proposal, tested, blank, _)] = seen
     first = proposal.chains[0]
-    assert tested(first.plan).cases == 700
+    assert tested(first.plan)[0].cases == 700
     assert law.worst_risk(first.rules[-1], first.plan) > 0.1
     pools = (law.draw(700, rng) for _ in range(60))
     outcomes = [
-        test_chains(proposal, lambda plan, p=p: plan.paths(p), blank, options) for p in pools
+        test_chains(proposal, lambda plan, p=p: [plan.paths(p)], blank, options) for p in pools
     ]
     assert sum(law.worst_risk(each.rule, each.plan) > 0.1 for each in outcomes) <= allowed(60)
 
@@ -62,7 +62,7 @@ def test_the_plans_owe_nothing_to_the_cases_that_test_them(monkeypatch):
     pool = replace(law.draw(200, rng), cost=np.tile(np.arange(200.0), (3, 1)))
     plans.certify_pool(pool, None, NO_FALLBACK, Options())
     carved, paths = designed_on
-    tested = paths(Plan(steps=[{"call": ["large"]}])).cost
+    tested = paths(Plan(steps=[{"call": ["large"]}]))[0].cost
     assert (carved.cases, sorted([*carved.cost[0], *tested])) == (60, list(range(200)))
 
 

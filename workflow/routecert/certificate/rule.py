@@ -84,7 +84,8 @@ class Rule(Record):
     Which cells answer has no say in where cases stop: declining is not continuing.
 
     A row whose call failed, or whose prediction is `withheld`, is never answered. A case is
-    declined at once unless each column of `groups` has one of the values listed for it.
+    declined at once unless each column of `groups` has one of the values listed for it. A
+    prediction in `no_answer` is a call that failed.
     """
 
     cells: CellMap = CellMap()
@@ -94,6 +95,7 @@ class Rule(Record):
     sets: PredictionSets | None = None
     screen: PredictionSets | None = None
     withheld: tuple[str, ...] = optional(())
+    no_answer: tuple[str, ...] = optional(())
     groups: dict[str, tuple[str, ...]] = optional({})
 
     @model_validator(mode="after")

@@ -74,7 +74,7 @@ def assemble(
         classes=classes,
         sources=sources,
         mean_cost=stops.mean_cost,
-        rule=outcome.rule,
+        rule=outcome.rule.model_copy(update={"no_answer": options.no_answer}),
         cells=cells,
         scores=summarise_scores(sample.confidence[stops.row]),
         hypotheses=tuple(outcome.hypotheses),

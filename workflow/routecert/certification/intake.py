@@ -19,8 +19,15 @@ from routecert.logs.log import RouteLog
 from routecert.logs.named_columns import first_cut_short, including
 from routecert.stats.binomial import smallest_certifiable_group
 from routecert.tables.names import name_of
+from routecert.tables.table import fold
 
 MOST_CELLS = 5_000
+# What a log or its decisions call their own columns.
+_NO_GROUPS = (
+    *("case_id", "unit", "step", "pattern", "source", "prediction", "confidence", "cost", "label"),
+    *("reference", "correct", "declined_because", "cut_short", "unavailable", "cell", "answer"),
+    *("answered", "reason", "covered", "wrong"),
+)
 
 Cases = TypeVar("Cases", Sample, Pool)
 
@@ -150,6 +157,14 @@ def _default_target(options: Options, log: RouteLog) -> Target:
 
 
 def _check_kind(options: Options, log: RouteLog) -> None:
+    for column in options.group_columns:
+        if fold(column) in map(fold, _NO_GROUPS) or column in (
+            f"p_{name}" for name in log.probability_classes
+        ):
+            raise InputError(
+                f"group_alpha names {column}, which is a column of the log's own format. Name one "
+                "that is known before any purchase, or use class_alpha or answer_alpha."
+            )
     if not log.is_pool:
         if options.fallback is not None:
             raise InputError(

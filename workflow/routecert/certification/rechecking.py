@@ -26,10 +26,9 @@ from routecert.certification.methods.whole_policies import try_cap
 from routecert.logs.log import RouteLog
 
 NOT_RECHECKED = (
-    "Its policies came from an earlier release's search. The carve, the counts, the levels and the "
-    "deployed rule's tests were rechecked. That the policies and their weights were chosen blind "
-    "to "
-    "the tested cases could not be."
+    "Its policies came from an earlier release's search. Rechecked: the carve, the counts, that no "
+    "level is above delta, and that the deployed rule passed at its levels. That the policies were "
+    "chosen blind to the tested cases, and how delta was shared among them, could not be rechecked."
 )
 
 

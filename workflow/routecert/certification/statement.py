@@ -105,7 +105,8 @@ def notes(
         *(
             (
                 claims,
-                f"The policy never answers {name}: the design cases did not promise that its cap "
+                f"The {'plan itself' if options.fallback else 'policy'} never answers {name}: the "
+                "design cases did not promise that its cap "
                 "could be met.",
             )
             for name in rule.withheld
@@ -133,6 +134,10 @@ def notes(
         (
             status == "certified" and options.target != "correct",
             "A true class that class_alpha does not name has no cap of its own, and may do worse.",
+        ),
+        (
+            (status == "coverage" or (claims and options.screen)) and (refused or failed),
+            "Coverage is not promised for failed calls, or for cases that the policy declined.",
         ),
         (
             status == "coverage",
@@ -181,12 +186,12 @@ def _cap(outcome: Outcome, options: Options) -> str:
     sure += " over the calibration sample and its random splits"
     plan = outcome.plan
     against = "the grades" if options.target == "correct" else f"the {options.target}"
-    among = "answered cases"
     if plan and plan.fallback_is_target:
         against = f"the answers of {plan.fallback}"
-    elif plan and plan.fallback:
-        among = "the cases that the plan answers without its fallback"
-    capped = f"the error rate against {against} among {among} is at most {_percent(options.alpha)}"
+    capped = (
+        f"the error rate against {against} among answered cases is at most "
+        f"{_percent(options.alpha)}"
+    )
     spanning = (
         _among(cap, outcome, options) for cap in caps_of(outcome.rule, options) if cap.cell is None
     )
@@ -201,6 +206,8 @@ def _cap(outcome: Outcome, options: Options) -> str:
         every = "both" if count == 2 else f"all {count:,}"
         claim = f"With {sure}, {capped} in {every} certified cells at once"
     claim += f"{classes}."
+    if plan and plan.fallback and not plan.fallback_is_target:
+        claim = f"This is of the plan's own answers, and not of the fallback's. {claim}"
     if options.gamma is None:
         return claim
     both = max(float(1 - exact(options.delta) - exact(options.audit_delta)), 0.0)

@@ -19,7 +19,7 @@ from routecert.design.search import AMONG_OTHERS, Attitude, Search
 from routecert.design.sequence import build_sequence
 from routecert.design.smoothing import error_chances
 
-MOST_DESIGN_ROWS = 24_000
+MOST_DESIGN_ROWS, MOST_FRONTIER_ROWS = 12_000, 4000
 FINALISTS = 3
 MOST_STOPS_ALONE = 6
 # Limits on the cost, from the cost of the first rows (0) to that of the last (1).
@@ -63,7 +63,10 @@ def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rul
     aim = brief.options.model_copy(update={"decline_cost": None, "max_cost": 0.0})
     cost = design.step if design.cost is None else design.cost
     search = _search_on(
-        design, cells, Brief.of(aim, brief.tested, brief.designing, float(cost.max()))
+        design,
+        cells,
+        Brief.of(aim, brief.tested, brief.designing, float(cost.max())),
+        MOST_FRONTIER_ROWS,
     )
     gates = search.gates
     if not gates.keys:
@@ -78,15 +81,17 @@ def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rul
         yield gates.rule(gates.tidied(settings))
 
 
-def _search_on(design: Sample, cells: CellMap, brief: Brief) -> Search:
+def _search_on(
+    design: Sample, cells: CellMap, brief: Brief, rows: int = MOST_DESIGN_ROWS
+) -> Search:
     rng = np.random.default_rng(brief.options.seed)
-    most = max(MOST_DESIGN_ROWS // (int(design.step.max()) + 1), 2000)
+    most = max(rows // (int(design.step.max()) + 1), rows // 6)
     if design.cases > 4 * most:
         design, _ = design.carve(4 * most, rng)
     chance = error_chances(design)
     if design.cases > most:
-        rows = (rng.permutation(design.cases) < most)[design.case]
-        design, chance = design.take(rows), chance[rows]
+        kept = (rng.permutation(design.cases) < most)[design.case]
+        design, chance = design.take(kept), chance[kept]
     blank = blank_rule(design, cells, brief.options.stopping == "certified", brief)
     return Search(Gates(design, chance, blank, brief), rng)
 

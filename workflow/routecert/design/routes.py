@@ -70,9 +70,15 @@ class Judgement:
     score: float
 
     def stops(self) -> int:
-        """Return at how many depths along the paths some case is answered."""
+        """Return at how many depths cases are answered, or sifted for a later answer."""
         gates = self.search.gates
-        return np.unique(np.rint(gates.depth[gates.answering(self.settings)])).size
+        return np.unique(
+            np.rint(
+                gates.depth[
+                    gates.answering(self.settings) | gates.sifting(gates.tidied(self.settings))
+                ]
+            )
+        ).size
 
     def sequence(self, share: float = 1.0) -> PolicySequence | None:
         """Return the policies to test along these paths, with this share of delta."""
@@ -129,7 +135,7 @@ class RouteSearch:
         self.evidence, self.cells, self.brief = evidence, cells, brief
         self.most_stops = most_stops
         self.scores: dict[Route, float] = {}
-        # A route that answers nothing at one of its stops is only a worse form of a shorter one.
+        # A route that decides nothing at one of its stops is only a worse form of a shorter one.
         self._idle: set[Route] = set()
 
     def ranked(self) -> list[Route]:

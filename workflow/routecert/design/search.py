@@ -35,7 +35,7 @@ class Attitude:
 
 
 # A policy is tested with warier and bolder ones around it, so it is not all or nothing.
-AMONG_OTHERS = Attitude(caution=0.5, boldness=0.5)
+AMONG_OTHERS = Attitude(caution=0.5, boldness=1.0)
 
 
 class Search:

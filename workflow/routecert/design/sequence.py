@@ -42,6 +42,14 @@ class PolicySequence:
     chance: float
     saving: float
     cost: float
+    forecast: Forecast
+
+    def savings(self, share: float) -> Floats:
+        """Return what each rehearsal saves, in rising order, with this share of delta."""
+        reached = furthest_passed(
+            self.forecast, share * self.gates.brief.options.delta * self.weights
+        )
+        return np.sort(self.forecast.answered[np.arange(reached.size), reached] * (reached >= 0))
 
     @cached_property
     def rules(self) -> list[Rule]:
@@ -74,7 +82,7 @@ def build_sequence(
     saving = forecast.answered[passed, reached[passed]].sum() / REHEARSALS
     cost = totals[reached[passed], COST].mean() if passed.size else totals[0, COST]
     return PolicySequence(
-        gates, settings, weights, passed.size / REHEARSALS, float(saving), float(cost)
+        gates, settings, weights, passed.size / REHEARSALS, float(saving), float(cost), forecast
     )
 
 

@@ -13,11 +13,14 @@ def merged(first: RouteLog, second: RouteLog) -> RouteLog:
     """Return the cases of both logs, numbered afresh. The logs must share no case and no unit."""
     if first.policy and second.policy and first.policy != second.policy:
         raise InputError(f"{first.name} and {second.name} were routed by different policies.")
-    for column in ("unit", "cost"):
-        if first.has(column) != second.has(column):
+    traits = {f"has {name}": (first.has(name), second.has(name)) for name in ("unit", "cost")}
+    traits["has whole paths"] = (first.has_paths, second.has_paths)
+    traits["is deployable"] = (first.deployable, second.deployable)
+    for trait, (ours, theirs) in traits.items():
+        if ours != theirs:
             raise InputError(
-                f"Only one of {first.name} and {second.name} has {column}. To be merged, they "
-                "need the same columns."
+                f"Only one of {first.name} and {second.name} {trait}. To be merged, they must be "
+                "logged alike."
             )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RouteCertWarning)

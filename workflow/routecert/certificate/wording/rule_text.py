@@ -46,7 +46,11 @@ def rule_lines(rule: Rule) -> list[str]:
             place = cutoff.pattern or cutoff.cell or "any pattern"
             said = Instruction(_whom(cutoff, rule), _clauses(cutoff, rule, "confidence"))
             lines.append(f"  {', '.join(filter(None, [place, said.whom]))}: {said.action}.")
-    lines.append("A case that comes to its last row unanswered is declined.")
+    failed = "; it goes on" * rule.stops_early
+    lines.append(
+        f"No line fits a call that failed{failed}. A case that comes to its last row unanswered is "
+        "declined."
+    )
     if any(cutoff.cell is None for cutoff in rule.cutoffs):
         lines.append(
             f"Only these cells answer: {', '.join(rule.answering)}. A case that stops in another "
@@ -107,7 +111,8 @@ def tie_sentence(tie: Tie) -> str:
     """Say which answers pass at a confidence that many share."""
     return (
         f"At exactly {exactly(tie.confidence)}, answer only if the first four bytes of the SHA-256 "
-        f"of the answer, big-endian, are at least {math.ceil(tie.least * 2**32)}."
+        "of the answer (as `apply` spells it, in UTF-8), big-endian, are at least "
+        f"{math.ceil(tie.least * 2**32)}."
     )
 
 
@@ -177,17 +182,23 @@ def opening_lines(rule: Rule, fallback: str | None = None) -> Iterator[str]:
     for column, values in sorted(rule.groups.items()):
         if values:
             yield (
-                f"{'Give up' if fallback else 'Decline'} at once unless {column} is one of: "
+                f"{'Give up' if fallback else 'Decline'}{' at once' * rule.stops_early} unless "
+                f"{column} is one of: "
                 f"{', '.join(values)}."
             )
     if rule.withheld:
-        yield f"Never answer {' or '.join(rule.withheld)}, whatever the lines below say."
+        names, unless = " or ".join(rule.withheld), " except from the fallback" * bool(fallback)
+        yield f"Never answer {names}{unless}, however sure it is."
+    if rule.no_answer:
+        yield f"A call has failed if its prediction is empty, or is {' or '.join(rule.no_answer)}."
 
 
 def _most_specific_first(rule: Rule) -> list[Cutoff]:
+    coarse = rule.cells.kind != "exact" or bool(rule.cells.listed)
+
     def generality(cutoff: Cutoff) -> tuple[object, ...]:
         held = (cutoff.pattern or cutoff.cell or "").count("+")
-        place = (cutoff.cell is None, cutoff.pattern is None and rule.cells.kind != "exact", held)
+        place = (cutoff.cell is None, cutoff.pattern is None and coarse, held)
         return (
             *place,
             cutoff.cell or "",

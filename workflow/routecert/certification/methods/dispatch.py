@@ -40,11 +40,11 @@ def run_method(
         labelled = labelled and _answerable(labelled, sample)
         sample, dev = _answerable(sample, sample), dev and _answerable(dev, dev)
     splits = split_generator(sample.wrong, options.seed)
-    design = dev
+    design, whole = dev, None
     kept = np.ones(sample.cases, bool)
     if design is None and (share := _share_to_carve(options)):
         kept = cases_to_test(sample.cases, share, splits)
-        design, sample = sample.keep(~kept), sample.keep(kept)
+        whole, design, sample = sample, sample.keep(~kept), sample.keep(kept)
     cells = cells_of(options, design, sample.cases)
 
     screen = None
@@ -55,6 +55,7 @@ def run_method(
         else:
             screen, sample = screened(sample, labelled, cells, options, splits)
             design = _passing(design, cells, screen) if design else None
+            whole = _passing(whole, cells, screen) if whole else None
 
     if kind == "sets":
         outcome = certify_sets(sample, cells, options)
@@ -63,7 +64,7 @@ def run_method(
     elif kind == "halves":
         outcome = certify_by_halves(sample, cells, options, splits)
     elif design and tests_whole_policies(options):
-        outcome = certify_whole_policies(sample, design, cells, options)
+        outcome = certify_whole_policies(sample, design, cells, options, whole)
     else:
         outcome = certify_by_walking(sample, design, cells, options, splits, version)
     if screen is None:

@@ -14,6 +14,7 @@ from routecert.certificate.sample import split_generator
 from routecert.certification.methods.dispatch import cases_to_test, fixed_cells, run_method
 from routecert.certification.methods.outcome import Outcome, declining
 from routecert.certification.methods.stand_in import certify_stand_in
+from routecert.certification.methods.walk import has_few_values
 from routecert.certification.methods.whole_policies import TOO_FEW_TO_DESIGN, certify_proposal
 from routecert.design.pools import design_pool, pool_brief
 
@@ -55,14 +56,18 @@ def _tested(pool: Pool, dev: Pool | None, empty: Plan, options: Options) -> Outc
         return _one_source(
             pool, dev, empty.model_copy(update={"steps": (Step(call=(others[0],)),)}), options
         )
+    tested = [pool]
     if dev is None:
         splits = split_generator(pool.wrong, options.seed)
         kept = cases_to_test(pool.cases, METHODS["auto"].carves, splits)
-        dev, pool = pool.keep(~kept), pool.keep(kept)
-    if not (dev.cases and pool.cases):
+        dev = pool.keep(~kept)
+        tested = [pool.keep(kept), *[pool] * all(map(has_few_values, dev.confidence))]
+    if not (dev.cases and tested[0].cases):
         return Outcome(blank, obstacle=TOO_FEW_TO_DESIGN)
-    proposal = design_pool(dev, empty, blank.cells, options, pool.cases)
-    return certify_proposal(proposal, lambda plan: (plan or empty).paths(pool), blank, options)
+    proposal = design_pool(dev, empty, blank.cells, options, tested[0].cases)
+    return certify_proposal(
+        proposal, lambda plan: [*map((plan or empty).paths, tested)], blank, options
+    )
 
 
 def _one_source(pool: Pool, dev: Pool | None, plan: Plan, options: Options) -> Outcome:

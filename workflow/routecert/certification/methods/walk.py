@@ -77,7 +77,7 @@ def certify_by_walking(
         carved = random_part(rows.size, _cases_to_carve(rows.size, design.size, floor), splits)
         design = np.concatenate([design, confidence[carved]])
         design_wrong = np.concatenate([design_wrong, wrong[carved]])
-        tied = version > 1 and carved.any() and np.unique(design).size <= FEW_VALUES
+        tied = version > 1 and carved.any() and has_few_values(design)
         whole = (confidence, wrong) if tied else None
         confidence, wrong = confidence[~carved], wrong[~carved]
         outlook = forecast(design, design_wrong, confidence.size, alpha, floor, rng)
@@ -96,6 +96,11 @@ def certify_by_walking(
         cutoffs[cell.name] = float(chain.cutoffs[verdict.passed].min(initial=math.inf))
         hypotheses += _hypotheses(cell.name, chain, verdict, alpha)
     return Outcome(rule_of(cells, cutoffs), hypotheses)
+
+
+def has_few_values(design: Floats) -> bool:
+    """Tell whether some design confidences are so tied that tests must also pass on all cases."""
+    return np.unique(design).size <= FEW_VALUES
 
 
 def _cases_to_carve(cases: int, dev_cases: int, floor: int) -> int:

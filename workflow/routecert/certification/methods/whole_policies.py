@@ -6,7 +6,7 @@ an intersection-union test needs no share of delta for each cap.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +18,10 @@ from routecert.certificate.plan import Plan
 from routecert.certificate.records import FrontierPoint, Hypothesis, MemberRecord
 from routecert.certificate.replay import Stops, replay
 from routecert.certificate.rule import Rule
-from routecert.certificate.sample import Sample
+from routecert.certificate.sample import Sample, group_positions
 from routecert.certification.methods.members import efficient
 from routecert.certification.methods.outcome import Outcome, declining
+from routecert.certification.methods.walk import has_few_values
 from routecert.design.paths import design_paths, frontier_rules
 from routecert.design.proposal import Proposal
 from routecert.stats.binomial import p_value
@@ -28,14 +29,20 @@ from routecert.stats.multiplicity import relay
 
 
 def certify_whole_policies(
-    sample: Sample, design: Sample, cells: CellMap, options: Options
+    sample: Sample, design: Sample, cells: CellMap, options: Options, whole: Sample | None
 ) -> Outcome:
-    """Design policies along the paths of `design`, test them on `sample`, and deploy the best."""
+    """Design policies along the paths of `design`, test them on `sample`, and deploy the best.
+
+    `whole` is both together, if the design cases were carved off it.
+    """
     blank = Rule(cells=cells, stops_early=options.stopping == "certified")
     if not (design.cases and sample.cases):
         return Outcome(declining(blank), obstacle=TOO_FEW_TO_DESIGN)
     proposal = design_paths(design, cells, options, sample.cases)
-    outcome = certify_proposal(proposal, lambda _: sample, blank, options)
+    by_pattern = group_positions(design.pattern, len(design.patterns))
+    tied = whole is not None and all(has_few_values(design.confidence[rows]) for rows in by_pattern)
+    samples = [sample, whole] if whole and tied else [sample]
+    outcome = certify_proposal(proposal, lambda _: samples, blank, options)
     if not blank.stops_early or sample.cost is None:
         return outcome
     if (
@@ -50,19 +57,28 @@ def certify_whole_policies(
 
 
 def certify_proposal(
-    proposal: Proposal, paths: Callable[[Plan | None], Sample], blank: Rule, options: Options
+    proposal: Proposal,
+    paths: Callable[[Plan | None], Sequence[Sample]],
+    blank: Rule,
+    options: Options,
 ) -> Outcome:
-    """Test chains that were designed without the cases of `paths`, and deploy the least price."""
+    """Test the chains, and deploy the least price.
+
+    `paths` gives a plan's samples. The first had no part in the design. A cap must also pass on
+    any further one.
+    """
     if not proposal.chains:
         return Outcome(declining(blank), obstacle=_no_promise(options))
     tests: list[list[list[Hypothesis]]] = []
     figures = []
     for chain in proposal.chains:
-        sample = paths(chain.plan)
+        sample, *further = paths(chain.plan)
         tests.append([])
         for rule in chain.rules:
             stops = replay(rule, sample)
-            tests[-1].append([try_cap(cap, rule, sample, stops) for cap in caps_of(rule, options)])
+            runs = [(sample, stops), *((each, replay(rule, each)) for each in further)]
+            tried = ([try_cap(cap, rule, *run) for run in runs] for cap in caps_of(rule, options))
+            tests[-1].append([max(each, key=lambda test: test.p_value) for each in tried])
             spent = (
                 float(sample.step[stops.row].mean()) if stops.mean_cost is None else stops.mean_cost
             )
