@@ -14,7 +14,7 @@ from routecert.certificate.sample import Sample
 from routecert.design.brief import Brief
 from routecert.design.gates import DECLINE, Gates
 from routecert.design.partition import blank_rule
-from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose
+from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, insured, propose
 from routecert.design.search import AMONG_OTHERS, Attitude, Search
 from routecert.design.sequence import build_sequence
 from routecert.design.smoothing import error_chances
@@ -39,23 +39,25 @@ def design_paths(design: Sample, cells: CellMap, options: Options, tested: int) 
         return Proposal(brief, [])
     stops = _stops(search.gates)
     peaks = _peaks(search, stops)
-    built = (build_sequence(search, settings, shut) for settings, shut in peaks[:FINALISTS])
-    best = max(filter(None, built), key=lambda sequence: sequence.saving, default=None)
-    if best is None:
+    alone = [used for used in peaks if len(used) == 1]
+    built = {
+        used: build_sequence(search, *peaks[used])
+        for used in dict.fromkeys([*peaks][:FINALISTS] + alone[:1])
+    }
+    sequences = {used: sequence for used, sequence in built.items() if sequence}
+    if not sequences:
         return Proposal(brief, [])
-    used = _stops_used(search, stops, best.settings[best.weights.argmax()])
+    best = max(
+        sequences,
+        key=lambda used: insured(
+            sequences[used], [each for other, each in sequences.items() if len(other) == 1]
+        ),
+    )
     simpler = [
-        peak
-        for peak in peaks
-        if len(_stops_used(search, stops, peak[0])) == 1
-        and _stops_used(search, stops, peak[0]) != used
+        used for used in dict.fromkeys([best[:-1], *alone]) if used in peaks and used != best
     ]
-    if len(used) > 2:
-        simpler[:0] = [peak for peak in peaks if _stops_used(search, stops, peak[0]) == used[:-1]][
-            :1
-        ]
-    reserves = (build_sequence(search, *peak, share=RESERVE) for peak in simpler[:MOST_RESERVES])
-    return propose(brief, [(sequence, None) for sequence in (best, *filter(None, reserves))])
+    reserves = (build_sequence(search, *peaks[used], RESERVE) for used in simpler[:MOST_RESERVES])
+    return propose(brief, [(each, None) for each in (sequences[best], *filter(None, reserves))])
 
 
 def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rule]:
@@ -108,8 +110,8 @@ def _stops_used(search: Search, stops: list[Flags], settings: Integers) -> tuple
     return tuple(number for number, stop in enumerate(stops) if answering[stop].any())
 
 
-def _peaks(search: Search, stops: list[Flags]) -> list[tuple[Integers, Flags]]:
-    """Return the best settings for each set of stops that answer, with the gates held shut."""
+def _peaks(search: Search, stops: list[Flags]) -> dict[tuple[int, ...], tuple[Integers, Flags]]:
+    """Return, the best first, each set of stops that answer, its settings and its shut gates."""
     gates, alpha = search.gates, search.brief.options.alpha
     wary, bold = gates.answering_below(alpha), gates.answering_below(2.5 * alpha)
     impatient = bold.copy()
@@ -124,7 +126,7 @@ def _peaks(search: Search, stops: list[Flags]) -> list[tuple[Integers, Flags]]:
             if used and score > found.get(used, (-np.inf,))[0]:
                 idle = ~np.any([stops[number] for number in used], axis=0)
                 found[used] = (score, settings, idle)
-    return [peak[1:] for peak in sorted(found.values(), key=lambda peak: -peak[0])]
+    return {used: found[used][1:] for used in sorted(found, key=lambda used: -found[used][0])}
 
 
 def _choices(stops: int, stops_early: bool) -> list[tuple[int, ...]]:

@@ -1,6 +1,6 @@
 """What the designer hands over to be tested: sequences of whole policies, with their weights."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,3 +77,9 @@ def share_for_rival(
         )
         for share in _RIVAL_SHARES
     )
+
+
+def insured(sequence: PolicySequence, simple: Iterable[PolicySequence]) -> float:
+    """Return what a sequence can expect to save, with the best simple one in reserve."""
+    spare = (float(other.savings(RESERVE).mean()) for other in simple if other is not sequence)
+    return sequence.saving + (1 - sequence.chance) * max(spare, default=0.0)

@@ -1,7 +1,7 @@
 """Choosing what to buy and in which order, blind to where the answers come from."""
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,6 +13,7 @@ from routecert.certificate.sample import Sample, stack_paths, steps_taken
 from routecert.design.brief import Brief
 from routecert.design.gates import Gates
 from routecert.design.partition import blank_rule
+from routecert.design.proposal import insured
 from routecert.design.search import AMONG_OTHERS, Search
 from routecert.design.sequence import PolicySequence, build_sequence
 from routecert.design.smoothing import error_chances
@@ -111,7 +112,9 @@ def judge_paths(
         paths, chance = paths.take(rows), chance[rows]
     blank = blank_rule(paths, cells, True, brief)
     ranks = 128 if final else RANKS_IN_A_TRIAL
-    gates = Gates(paths, chance, blank, brief, ranks=ranks, by_answer=False)
+    gates = Gates(
+        paths, chance, blank, brief, ranks=ranks, by_answer=final and steps[0].chance is None
+    )
     if not gates.keys:
         return None
     search, alpha = Search(gates, rng), brief.options.alpha
@@ -138,12 +141,13 @@ class RouteSearch:
         # A route that decides nothing at one of its stops is only a worse form of a shorter one.
         self._idle: set[Route] = set()
 
-    def ranked(self) -> list[Route]:
-        """Search from each set of the library, and return the routes tried, the best first."""
-        for held in self.evidence.library:
-            self._try((held,))
+    def ranked(self, first: Iterable[Route] = ()) -> list[Route]:
+        """Search from the library's sets and these routes. Return all tried, the best first."""
+        for route in (*((held,) for held in self.evidence.library), *first):
+            self._try(route)
+        most = len(self.scores) + MOST_TRIALS
         expanded: set[Route] = set()
-        while len(self.scores) < MOST_TRIALS + len(self.evidence.library):
+        while len(self.scores) < most:
             waiting = [route for route in self._best()[:2] if route not in expanded]
             if not waiting:
                 break
@@ -161,7 +165,8 @@ class RouteSearch:
             judged = self._judge(route, final=True)
             if sequence := judged and judged.sequence(share):
                 found.append((route, sequence))
-        return sorted(found, key=lambda pair: self._complexity(pair[0]) - pair[1].saving)
+        simple = [sequence for route, sequence in found if len(route) == 1]
+        return sorted(found, key=lambda pair: self._complexity(pair[0]) - insured(pair[1], simple))
 
     def _complexity(self, route: Route) -> float:
         scale = 1.0 if self.brief.options.decline_cost is not None else 0.1
