@@ -67,6 +67,20 @@ def test_a_branching_rule_is_drawn_whole_and_exact(two_of_three, words):
     assert f"{TENTHS!r}; give up below {THIRD!r}" in words(certificate, None, "rule")
 
 
+def test_the_policys_own_declines_have_an_arrow_of_their_own(two_of_three):
+    certificate = with_rule(two_of_three, Cutoff(cell="a", answer_from=0.5), answering=("a",))
+    log = paths(
+        [("none", 0.0), ("a", 0.9)], [("none", 0.0), ("a", 0.9)], [("none", 0.0), ("a", 0.1)]
+    )
+    log = log.with_columns(declined_because=pl.when(case_id=0, step=1).then(pl.lit("a is blank")))
+    arrows = findings_of(certificate, read_log(log)).ladder.rungs[1].arrows
+    assert [(arrow.when.split()[1], arrow.cases) for arrow in arrows] == [
+        ("from", 1),
+        ("policy", 1),
+        ("path", 1),
+    ]
+
+
 def test_only_the_commonest_of_many_patterns_are_drawn(two_of_three, words):
     certificate = with_rule(two_of_three, Cutoff(answer_from=0.5), answering=("a",))
     log = paths(*([("a", 0.0), (f"a+{n}", 0.9)] for n in range(40)))
@@ -76,10 +90,9 @@ def test_only_the_commonest_of_many_patterns_are_drawn(two_of_three, words):
     assert "Stop and decline from confidence 0.5" in words(certificate, log, "rule")
 
 
-def test_a_terminal_cutoff_is_exact_wherever_it_stands(certificate, held_out, words):
+def test_a_terminal_cutoff_is_exact(certificate, held_out, words):
     cutoffs = [cell.cutoff for cell in certificate.cells if cell.certified and cell.cutoff > 0]
-    for section in ("rule", "risk"):
-        assert f"{max(cutoffs)!r}" in words(certificate, held_out, section)
+    assert f"answer from confidence {max(cutoffs)!r}." in words(certificate, held_out, "rule")
 
 
 def test_long_patterns_get_short_names_that_differ():

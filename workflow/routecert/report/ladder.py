@@ -47,6 +47,10 @@ class Ladder:
     rungs: list[Rung]
     left_out: int = 0
 
+    @property
+    def forks(self) -> bool:
+        return any(sum(arrow.way == "on" for arrow in rung.arrows) > 1 for rung in self.rungs)
+
 
 def plan_ladder(certificate: Certificate, plan: Plan, cases: pl.DataFrame | None) -> Ladder:
     """Return a pool's plan with the counts of these marked cases, or else of calibration."""
@@ -101,7 +105,7 @@ def path_ladder(rule: Rule, log: RouteLog, cases: pl.DataFrame) -> Ladder:
     rungs = []
     for pattern, step, reached in sorted(drawn.rows(), key=lambda row: numbers[row[0]]):
         said, conditional = _on_arrows(rule_text.instructions_at(rule, pattern))
-        arrows = _stop_arrows(said, cases.filter(pattern=pattern))
+        arrows = _stop_arrows(said, cases.filter(pattern=pattern), log.has("declined_because"))
         arrows += _onward_arrows(said, onward[pattern], numbers)
         if step == 0:
             title = "Start with nothing" if pattern == pattern_of(()) else "Start"
@@ -127,20 +131,24 @@ def _branch_by_branch(patterns: list[str], onward: Mapping[str, Mapping[str, int
 
 def _on_arrows(instructions: Sequence[Instruction]) -> tuple[dict[Way, str], list[str]]:
     """Return the clause of each way if one cutoff serves all, and else every cutoff as a line."""
+    if instructions and all(each.action == "go on" for each in instructions):
+        return {"on": "go on"}, []
     if len(instructions) != 1 or instructions[0].whom:
         return {}, list(map(str, instructions))
     clauses = instructions[0].clauses
     return {way: "; ".join(text for w, text in clauses if w == way) for way, _ in clauses}, []
 
 
-def _stop_arrows(said: Mapping[Way, str], here: pl.DataFrame) -> list[Arrow]:
+def _stop_arrows(said: Mapping[Way, str], here: pl.DataFrame, refuses: bool) -> list[Arrow]:
     answers, given_up = int(here["answered"].sum()), int((here["reason"] == GIVEN_UP).sum())
     arrows = []
     if "answer" in said or answers:
         arrows.append(Arrow("answer", said.get("answer", "answer"), "answered", answers))
     if "stop" in said or given_up:
         arrows.append(Arrow("stop", said.get("stop", "give up"), "declined", given_up))
-    if ended := here.height - answers - given_up:
+    if refused := refuses and here["declined_because"].count():
+        arrows.append(Arrow("stop", "the policy declines, as for a blank", "declined", refused))
+    if ended := here.height - answers - given_up - refused:
         arrows.append(Arrow("stop", "the path ends unanswered", "declined", ended))
     return arrows
 

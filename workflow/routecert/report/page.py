@@ -37,7 +37,6 @@ def page_of(
         counted=wording.counted,
         count="{:,}".format,
         name=_name,
-        exactly=rule_text.exactly,
         covered_by=wording.covered_by,
         measure=lambda cap: measure_of(cap, findings.certificate.classes or findings.class_records),
         sentence=lambda text: text[:1].upper() + text[1:],
