@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -88,10 +89,11 @@ def parquet():
         (parquet()[:-20], "damaged or unfinished Parquet"),
         (gzip.compress(b"a,b\n1,2\n")[:-6], "it is damaged"),
         (archive(), "not a workbook"),
+        (re.sub(rb"(?s)(?<=PK\x01\x02..).", b"N", two_sheets()), "damaged, or not a workbook"),
         (two_sheets(), "sheets May and June"),
         ("a,b\né,1\n".encode() + b"\xe9,2\n", "row 3: not UTF-8, unlike"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_file_that_is_no_table_is_refused_by_name(tmp_path, content, message):
     with pytest.raises(InputError, match=f"cases.csv.*{message}"):

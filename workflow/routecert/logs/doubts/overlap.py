@@ -11,7 +11,7 @@ from routecert.logs.doubts.keys import case_keys
 from routecert.logs.log import RouteLog, require_disjoint
 
 _BY_CHANCE = 1e-6
-_WORTH_A_WARNING = 1e-2
+_WORTH_A_WARNING = 1e-3
 
 
 def require_independent(first: RouteLog, second: RouteLog) -> None:

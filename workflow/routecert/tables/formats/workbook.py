@@ -23,7 +23,12 @@ def read_workbook(data: bytes, name: str, expected: Collection[str]) -> Table:
             check_bytes(name, size, workbook=True)
         book = fastexcel.read_excel(data)
         sheets = {sheet: _cells(book, sheet, name) for sheet in book.sheet_names}
-    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+    except (
+        fastexcel.FastExcelError,
+        zipfile.BadZipFile,
+        NotImplementedError,
+        UnicodeError,
+    ) as error:
         raise InputError(f"{name}: damaged, or not a workbook. Save the table as CSV.") from error
 
     headers = {
