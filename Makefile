@@ -28,6 +28,7 @@ bench: install
 
 docs: install
 	$(VENV)/bin/python -m routecert.pipeline.config.reference > docs/configuration.md
+	$(VENV)/bin/mkdocs build
 
 # Pins the packages now in .venv, in the lock file and in envs/.
 lock: install

@@ -1,4 +1,4 @@
-# RouteCert: data -> train -> route -> certify -> report. The targets are in docs/workflow.md.
+# RouteCert: data -> train -> route -> certify -> report. See docs/workflow/targets.md.
 
 from pathlib import Path
 

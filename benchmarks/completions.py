@@ -1,4 +1,4 @@
-"""Route a study's dev cases with each variant of the completion model. See docs/models.md."""
+"""Route a study's dev cases with each variant of the completion model. See docs/evidence."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Time the plain look-ahead, the tuned one and the learned router. See docs/speed.md.
+"""Time the plain look-ahead, the tuned one and the learned router. See docs/evidence.
 
 All three route the same dev cases of the embedded digits. The look-ahead's models have the paper's
 sizes; their training is cut short, since a pass costs the same however long it was trained.

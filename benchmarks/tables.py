@@ -1,4 +1,4 @@
-"""How well, and at what price, the workflow reads a table. See docs/own-table.md.
+"""How well, and at what price, the workflow reads a table. See docs/evidence.
 
 python benchmarks/tables.py accuracy [STUDY.yaml ...]   the reference model against boosted trees
 python benchmarks/tables.py growth STUDY.yaml           time and memory as a CSV table is repeated

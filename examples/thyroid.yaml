@@ -1,4 +1,4 @@
-# UCI Thyroid Disease (the "ann" set) at Turney's prices. docs/own-table.md walks through it.
+# UCI Thyroid Disease (the "ann" set) at Turney's prices. See docs/workflow/studies.md.
 studies:
   thyroid:
     table: thyroid.csv

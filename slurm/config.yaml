@@ -1,4 +1,4 @@
-# snakemake --profile slurm. See docs/cluster.md.
+# snakemake --profile slurm. See docs/workflow/cluster.md.
 executor: slurm
 jobs: 100
 # Each rule doubles its memory and time on a retry.

@@ -106,7 +106,7 @@ def test_a_figure_labels_what_must_not_be_deployed(files, tmp_path, name, words)
 
 
 def test_the_policy_in_the_docs_joins_the_race_as_one_module(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "add-a-policy.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "develop" / "extending.md").read_text()
     module, line = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:2]
     name, place = re.findall(r'"(.*?)"', line)
     (tmp_path / f"{name}.py").write_text(module)
@@ -119,7 +119,7 @@ def test_the_policy_in_the_docs_joins_the_race_as_one_module(tmp_path, monkeypat
 
 
 def test_the_docs_name_every_table():
-    page = (Path(__file__).parents[2] / "docs" / "comparisons.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "comparisons.md").read_text()
     assert [name for name in (*COMPARISONS, *SIMULATIONS) if f"| `{name}` |" not in page] == []
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from routecert.certification.api import certify
     from routecert.certification.family_of_logs import Member, certify_family
     from routecert.deploy.policy import Policy
+    from routecert.embedded import load_digits, load_digits_pool
     from routecert.fitting import fit, outlook
 
 __version__ = "0.1.0"
@@ -22,6 +23,8 @@ __all__ = [
     "certify",
     "certify_family",
     "fit",
+    "load_digits",
+    "load_digits_pool",
     "outlook",
 ]
 
@@ -32,6 +35,8 @@ _HOMES = {
     "certify_family": "routecert.certification.family_of_logs",
     "fit": "routecert.fitting",
     "outlook": "routecert.fitting",
+    "load_digits": "routecert.embedded",
+    "load_digits_pool": "routecert.embedded",
     "Member": "routecert.certification.family_of_logs",
     "Policy": "routecert.deploy.policy",
 }

@@ -59,12 +59,10 @@ def fit(
             policy then declines every case, and its certificate says why. Fitting again on the
             same table spends delta again, so choose the caps with `outlook`.
 
-    Example:
-        >>> sources = {
-        ...     "mor": {"columns": "mor_*", "cost": 6},
-        ...     "kar": {"columns": "kar_*", "cost": 64},
-        ... }
-        >>> policy = fit("data/digits.parquet", label="digit", sources=sources, decline_cost=200)
+    Examples:
+        >>> table, sources = routecert.load_digits()
+        >>> cheap = {name: sources[name] for name in ["mor", "kar"]}
+        >>> policy = routecert.fit(table, label="digit", sources=cheap, decline_cost=200)
         >>> policy.certificate.status
         'certified'
     """
@@ -97,6 +95,13 @@ def outlook(table: TableSource, *, calibration_cases: int | None = None, **keys:
         calibration_cases: How many independent cases will be tested. A log needs it; for a table
             it is by default the size of the calibration split.
         **keys: For a table, the keywords of `fit`. For a log, the options of `certify`.
+
+    Examples:
+        >>> dev = routecert.load_digits_pool().filter(source="kar").rename({"source": "pattern"})
+        >>> routecert.outlook(dev, calibration_cases=500, alpha=0.05).asked.safe
+        True
+        >>> routecert.outlook(dev, calibration_cases=30, alpha=0.05).asked.safe
+        False
     """
     if calibration_cases is not None and not (
         hasattr(calibration_cases, "__index__") and calibration_cases > 0

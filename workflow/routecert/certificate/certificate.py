@@ -33,13 +33,24 @@ from routecert.logs.reader import LogSource
 
 
 class Certificate(Contents):
-    """What `certify` returns. docs/certificate.md describes every field."""
+    """A rule to deploy, with its guarantee and the evidence. Its file's fields are attributes.
+
+    Examples:
+        >>> pool = routecert.load_digits_pool().filter(source="kar")
+        >>> routecert.certify(pool, alpha=0.05).save("certificate.json")
+        >>> certificate = routecert.Certificate.load("certificate.json")
+        >>> certificate.run(lambda source: (7, 0.9999)).prediction
+        7
+        >>> certificate.run(lambda source: (7, 0.2)).answered
+        False
+    """
 
     def apply(self, log: LogSource) -> pl.DataFrame:
         """Return a row a case, in the log's order: case_id, pattern, cost, answered, prediction.
 
         The log needs no target. A declined case has a null prediction. For a pool, `source` says
-        whose answer was given, and with a fallback `covered` says whether a cap covers it.
+        whose answer was given, and with a fallback `covered` says whether a cap covers it. A batch
+        that is plainly unlike calibration draws a warning.
         """
         covered = log_under(self, log)
         stops = stopping_rows(self, covered)
@@ -54,7 +65,10 @@ class Certificate(Contents):
         return decisions_of(stops, self, covered)
 
     def stops(self, log: LogSource) -> pl.DataFrame:
-        """Return the row at which each case stops, with its cell, answered, answer and reason."""
+        """Return the row at which each case stops, with its cell, answered, answer and reason.
+
+        Where the target is known it has `wrong`, and for prediction sets `set` and `covered`.
+        """
         return stopping_rows(self, log_under(self, log))
 
     def decide(
@@ -69,7 +83,9 @@ class Certificate(Contents):
     ) -> Verdict:
         """Say whether to answer, decline or continue at one row of a path, just as `apply` does.
 
-        `groups` has the case's value in each column that `group_alpha` names.
+        Give the confidence in the type that the log had: a float32 is read as the decimal that it
+        prints as, and its `.item()` is another number. `last` says that no step follows. `groups`
+        has the case's value in each column that `group_alpha` names.
         """
         if self.plan:
             raise InputError(
@@ -130,7 +146,8 @@ class Certificate(Contents):
         """Take one live case through the plan of a pool, deciding as `apply` does.
 
         `call(source)` returns `(prediction, confidence)`, or None if the call failed, and is called
-        only for the sources that the case needs. If it is asynchronous, await the result.
+        only for the sources that the case needs. The call's cost may come third, and an exception
+        passes through. If it is asynchronous, await the result. `groups` is as for `decide`.
         `case_id` and `unit` only go into the decision's `rows`.
         """
         columns = self.options.group_columns

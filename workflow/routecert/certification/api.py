@@ -48,7 +48,7 @@ def certify(
     audit: LogSource | None = None,
     **options: Any,
 ) -> Certificate:
-    """Return a rule whose error rate among answered cases is capped in every cell.
+    """Return a rule whose error rate among answered cases is capped, from a route or pool log.
 
     Args:
         log: The calibration cases, as a path or a polars, pandas or pyarrow table. They must be
@@ -56,7 +56,7 @@ def certify(
         alpha: The cap on the error rate among answered cases.
         delta: The chance, over the draw of the log, that the certificate is wrong.
         target: What an answer is compared with. By default the label, if the log has one.
-        method: The rule. "auto" answers the most; "split" is the paper's; docs/rules.md has all.
+        method: The rule. "auto" answers the most; "split" is the paper's.
         scope: Cap all cells at once, each cell by itself, or all answers taken together.
         stopping: Cases end at their last row, or the certificate also chooses where they stop.
             By default it chooses for a pool, and for paths with a decline_cost or a max_cost.
@@ -70,11 +70,20 @@ def certify(
         group_alpha: Caps on the error rate within each value of these columns.
         columns: The log's own headers, such as `{"confidence": "logprob"}`.
         audit: An independent log with both label and reference, for the option `gamma`.
-        **options: The other fields of `routecert.certificate.options.Options`, such as `cells`.
+        **options: The other flags of `routecert certify`, such as `cells` and `no_answer`.
 
     Raises:
         InputError: A log or an option cannot be used. Certifying nothing is not an error: the
             certificate then declines every case and says what it would take.
+
+    Examples:
+        With no error, 22 answers can show a cap of 10%, and 21 cannot.
+
+        >>> row = {"pattern": "x-ray", "prediction": "well", "confidence": 0.9, "label": "well"}
+        >>> routecert.certify(pl.DataFrame([row] * 22), alpha=0.1).status
+        'certified'
+        >>> routecert.certify(pl.DataFrame([row] * 21), alpha=0.1).status
+        'empty'
     """
     given = options | {
         "alpha": alpha,

@@ -27,6 +27,10 @@ class Member:
     """A policy that answers at its log's last rows, where the confidence is at least `cutoff`.
 
     `cells` names the cells in which it may answer. They must be known before calibration is seen.
+
+    Examples:
+        >>> routecert.Member("cheap.parquet", cutoff=0.9, cells=["a", "a+b"]).cutoff
+        0.9
     """
 
     log: LogSource
@@ -38,7 +42,20 @@ def certify_family(members: Mapping[str, Member], **options: Any) -> Certificate
     """Certify the members' cells together, and pick the member that then answers the most.
 
     The logs route the same cases. If every member names its cells, Holm's procedure runs over
-    exactly those. Otherwise each member gets an equal share of delta.
+    exactly those. Otherwise each member gets an equal share of delta. Members and their cutoffs
+    must be fixed before calibration is seen. Apply the certificate only to logs of its `member`.
+
+    The options are `alpha`, `delta`, `target`, `cells` (not `backoff`), `max_cost`, `units`,
+    `seed`, `columns` and `exact_names`.
+
+    Examples:
+        >>> calls = routecert.load_digits_pool().rename({"source": "pattern"})
+        >>> members = {
+        ...     "cheap": routecert.Member(calls.filter(pattern="mor"), cutoff=0.9),
+        ...     "thorough": routecert.Member(calls.filter(pattern="kar"), cutoff=0.7),
+        ... }
+        >>> routecert.certify_family(members, alpha=0.1).member
+        'thorough'
     """
     if unknown := sorted(options.keys() - set(FAMILY_OPTIONS)):
         taken = ", ".join(FAMILY_OPTIONS)

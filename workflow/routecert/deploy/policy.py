@@ -42,7 +42,19 @@ class _TakingTurns:
 
 
 class Policy:
-    """The policy of a bundle. It keeps nothing of a case, so threads may share one."""
+    """The policy of a bundle. It keeps nothing of a case, so threads may share one.
+
+    Examples:
+        >>> table, sources = routecert.load_digits()
+        >>> policy = routecert.fit(table[1:], label="digit", sources={"mor": sources["mor"]})
+        >>> policy.save("bundle")
+        >>> case = routecert.Policy.load("bundle").start(case_id="first")
+        >>> case.wanted
+        ('mor',)
+        >>> case.give("mor", table[sources["mor"]["columns"]].row(0, named=True))
+        >>> case.decision.cost
+        6.0
+    """
 
     def __init__(self, bundle: Bundle) -> None:
         self._bundle = replace(bundle, router=_TakingTurns(bundle.router))
@@ -71,6 +83,7 @@ class Policy:
 
     @property
     def certificate(self) -> Certificate:
+        """The certificate that covers this policy."""
         return self._bundle.certificate
 
     @property

@@ -1,7 +1,7 @@
 """Tests of "cases come as they did in calibration", which need no labels.
 
 Calibration is only a sample. So half of each level buys bounds on the law behind it, and the other
-half tests new traffic against those bounds. docs/monitoring.md has the argument.
+half tests new traffic against those bounds. See docs/theory/monitoring.md.
 """
 
 import math

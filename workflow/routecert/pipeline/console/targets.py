@@ -21,7 +21,7 @@ def unknown_targets(workflow: Any, config: Config, results: Path) -> Iterator[st
         if target in rules or Path(path).exists() or _has_rule(workflow, path):
             continue
         near = nearest(target, rules, 0.75) or _nearest_file(workflow, config, results, path)
-        hint = f"Did you mean {near}?" if near else "docs/workflow.md lists the targets."
+        hint = f"Did you mean {near}?" if near else "docs/workflow/targets.md lists the targets."
         yield f"Error: {target} is not a target. {hint}"
 
 

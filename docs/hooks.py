@@ -1,0 +1,52 @@
+"""Fills the reference pages from the code, as the site is built."""
+
+import typer.main
+
+import routecert
+from routecert.cli.main import app
+
+# Of these classes, only the members named are public.
+MEMBERS = {
+    "Certificate": ["apply", "stops", "decide", "run", "summary", "save", "load"],
+    "Policy": ["load", "save", "run", "start", "resume", "predict", "costs", "certificate"],
+}
+RETURNED = {
+    "Decision": ("routecert.deploy.decision", []),
+    "Acquisition": (
+        "routecert.deploy.acquisition",
+        ["case_id", "wanted", "decision", "give", "to_json"],
+    ),
+    "PlanDecision": ("routecert.certificate.use.calls", []),
+    "Verdict": ("routecert.certificate.rule", []),
+    "Outlook": ("routecert.design.outlook", []),
+    "Prospect": ("routecert.design.outlook", []),
+}
+
+
+def python() -> str:
+    functions_first = sorted(routecert.__all__, key=lambda name: name[0].isupper())
+    public = (
+        f"::: routecert.{name}\n    options: {{members: {MEMBERS.get(name, [])}}}"
+        for name in functions_first
+    )
+    returned = (
+        f"::: {module}.{name}\n"
+        f"    options: {{members: {members}, heading_level: 3, show_root_full_path: false}}"
+        for name, (module, members) in RETURNED.items()
+    )
+    return "\n\n".join([*public, "## What they return", *returned])
+
+
+def commands() -> str:
+    sections = []
+    for name, command in typer.main.get_command(app).commands.items():
+        context = typer.Context(command, info_name=f"routecert {name}", terminal_width=80)
+        sections.append(f"## routecert {name}\n\n```text\n{command.get_help(context)}\n```")
+    return "\n\n".join(sections)
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    for write in (python, commands):
+        if (mark := f"<!-- {write.__name__} -->") in markdown:
+            markdown = markdown.replace(mark, write())
+    return markdown
