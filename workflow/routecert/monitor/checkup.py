@@ -138,6 +138,8 @@ def _targets_known(certificate: Certificate, stops: pl.DataFrame) -> str:
     target, plan = certificate.target, certificate.plan
     name = "grade" if target == "correct" else target
     own = stops.filter(pl.col("answered") & ~by_fallback(certificate))
+    if own.is_empty():
+        return "No answer is under a cap yet, so there are no errors to test."
     if target not in stops.columns:
         column = "grades in a column correct" if target == "correct" else target
         return f"The cap is against the {column}, and the log has none, so errors may be unseen."
