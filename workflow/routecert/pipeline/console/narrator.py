@@ -77,10 +77,7 @@ class _Narrator(logging.Filter):
         message = str(record.msg)
         if event == "job_error":
             if job := progress.running.pop(record.jobid, None):
-                progress.say(f"{progress.count} {record.rule_name} failed. {record.rule_msg or ''}")
-                self._quote(progress, "", job[1])
-                logs = ", ".join(record.log)
-                self._causes[record.jobid] = f"{cause_in(job[1], self._began)}\nLog: {logs}".strip()
+                self._failed(progress, record, job[1])
             return record.jobid not in self._causes
         if self._causes and "did not complete successfully" in message:
             progress.close()
@@ -90,6 +87,15 @@ class _Narrator(logging.Filter):
             return event != "error" and not self._causes
         progress.say(message)
         return False
+
+    def _failed(self, progress: Progress, record: Any, logs: list[Path]) -> None:
+        """A job that never reached its stage has its cause in the scheduler's log or message."""
+        remark = (record.rule_msg or "").partition("\n")[0]
+        progress.say(f"{progress.count} {record.rule_name} failed. {remark}".rstrip())
+        self._quote(progress, "", logs)
+        written = [log for log in map(Path, record.log) if log.is_file()]
+        cause = cause_in(logs, self._began) or cause_in(written, self._began) or remark
+        self._causes[record.jobid] = "\n".join([cause, *(f"Log: {log}" for log in written)]).strip()
 
     def _announce(self, progress: Progress, rule: str, study: str | None) -> None:
         """Name each kind of step once, by the first sentence of its rule's docstring."""
