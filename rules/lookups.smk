@@ -150,10 +150,14 @@ def caps_of(wildcards):
 
 
 def data_summary(wildcards):
-    """Asking for it gets a study's caps checked before its training, whatever the target."""
+    """Asking for it gets a study's caps checked before its training, whatever the target.
+
+    It must not be `ancient`: when such an input is redone, Snakemake skips the job's own checks,
+    and would keep a certificate of the old alpha.
+    """
     if study(wildcards).data.reader.own_rules:
         return []
-    return ancient(expand(f"{DATA}/summary.txt", study=wildcards.study))
+    return expand(f"{DATA}/summary.txt", study=wildcards.study)
 
 
 def shards_of(wildcards):
