@@ -1,4 +1,5 @@
-# The manual. `make docs` builds it into site/, which needs no server and loads nothing from the net.
+# The manual. `make docs` builds it into site/, which loads nothing from the net.
+# The pages open from disk; their search needs `mkdocs serve`.
 site_name: RouteCert
 strict: true
 use_directory_urls: false
@@ -36,6 +37,7 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            separate_signature: true
             members_order: source
             docstring_section_style: list
 

@@ -46,3 +46,13 @@ def test_the_readme_links_to_files_and_headings_that_exist(site):
         if heading:
             page = site / Path(path).relative_to("docs").with_suffix(".html")
             assert f'id="{heading}"' in page.read_text(encoding="utf-8"), heading
+
+
+def test_the_code_names_only_pages_that_exist():
+    folders = ("workflow", "rules", "benchmarks", "examples", "slurm")
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*")]
+    sources = [path for path in files if path.suffix in (".py", ".smk", ".yaml")]
+    text = "".join(path.read_text(encoding="utf-8") for path in [ROOT / "Snakefile", *sources])
+    named = set(re.findall(r"docs/[\w/-]+\.md", text))
+    assert "docs/configuration.md" in named
+    assert sorted(page for page in named if not (ROOT / page).is_file()) == []

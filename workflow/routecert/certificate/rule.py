@@ -31,7 +31,14 @@ WITHHELD = "The policy never gives this answer, since its cap could not be met."
 
 @dataclass(frozen=True)
 class Verdict:
-    """What to do at one row of a case's path."""
+    """What to do at one row of a case's path.
+
+    Attributes:
+        action: Answer here, decline, or buy the next step.
+        cell: The cell of the row's pattern.
+        answer: The class as text, if it is answered.
+        reason: Why it is declined, if it is.
+    """
 
     action: Literal["answer", "decline", "continue"]
     cell: str

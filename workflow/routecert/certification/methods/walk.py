@@ -1,7 +1,7 @@
 """The default rule where cases stop as logged: walk down each cell's cutoffs from several starts.
 
 Design cases, from the dev log or carved off, choose the starts and their weights. The other cases
-test every cutoff from there down, by `multiplicity.relay`. docs/guarantees.md has the argument.
+test every cutoff from there down, by `multiplicity.relay`. See docs/theory/guarantees.md.
 """
 
 import math
