@@ -59,7 +59,10 @@ class Explainer:
                 if METHODS[self.options.method].kind in ("sets", "control")
                 else "Passed. Answers"
             )
-            return f"{verb} {answered:,} of its {cases:,} cases, {_wrong(wrong)}.", None
+            text = f"{verb} {answered:,} of its {cases:,} cases, {_wrong(wrong)}."
+            if sample.assured is not None and self.options.scope == "pooled":
+                text += " The cap is over those and the fallback's answers together."
+            return text, None
         if audit := self.audits.get(cell):
             return (
                 f"Passed against the reference, but the reference missed the label in "
