@@ -25,6 +25,10 @@ from routecert.routing.spec import PolicySpec
 from routecert.routing.state import case_keys, cost_of
 
 
+# The share of another's errors that makes a stop clearly better.
+CLEARLY = 0.9
+
+
 class LibraryEvidence:
     """The held-out answers of `cases`, which are the library's design cases."""
 
@@ -57,15 +61,21 @@ class LibraryEvidence:
     def answers(self, held: Held) -> Answers:
         return self._answers(held)
 
+    def chains(self) -> list[Route]:
+        """Return the routes of two stops, each of which no cheaper stop beats clearly."""
+        figures = {held: self._figures(held) for held in self.library}
+        fair = [
+            held
+            for held, (cost, errors) in figures.items()
+            if not any(c <= cost and e < CLEARLY * errors for c, e in figures.values())
+        ]
+        pairs = ((first, first | last) for first in fair for last in fair if last - first)
+        return [pair for pair in dict.fromkeys(pairs) if self.offers(pair[1])]
+
     def strongest(self, beyond: Held) -> Held:
         """Return the stop that is most often right, of those that may follow this one."""
         options = filter(self.offers, (beyond | held for held in self._plain if held - beyond))
-
-        def errors(held: Held) -> tuple[int, int]:
-            rows = self.answers(held).rows
-            return int((rows.wrong | ~rows.answerable).sum()), len(held)
-
-        return min(options, key=errors, default=beyond)
+        return min(options, key=lambda held: self._figures(held)[::-1], default=beyond)
 
     def whole(self, route: Sequence[Held]) -> Route:
         """Return a route with the stops that it passes anyway: the start, and the fork's place."""
@@ -81,6 +91,12 @@ class LibraryEvidence:
         parts = [self._parts(held) for held in route]
         stops = (Stop(sources=sources, forked=fork is not None) for sources, fork in parts)
         return Itinerary(stops=tuple(stops), fork=parts[-1][1])
+
+    def _figures(self, held: Held) -> tuple[float, float]:
+        """Return a stop's mean cost, and the share of cases that it gets wrong or must decline."""
+        rows = self.answers(held).rows
+        assert rows.cost is not None
+        return float(rows.cost.mean()), float((rows.wrong | ~rows.answerable).mean())
 
     def _parts(self, held: Held) -> tuple[Sources, Fork | None]:
         sources = union(at for at, name in enumerate(self._cases.sources) if name in held)

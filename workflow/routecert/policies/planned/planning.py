@@ -1,5 +1,6 @@
 """From a library to a policy. It knows the caps and the size of the test, and trains nothing."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from routecert.certificate.replay import replay
 from routecert.certificate.sample import Sample, stack_paths
 from routecert.data.cases import Cases
 from routecert.design.brief import Brief
-from routecert.design.routes import FINALISTS, MOST_STOPS, Route, RouteSearch
+from routecert.design.routes import MOST_STOPS, Route, RouteSearch
 from routecert.design.sequence import PolicySequence
 from routecert.policies.planned.evidence import LibraryEvidence
 from routecert.policies.planned.itinerary import Itinerary
@@ -26,6 +27,7 @@ from routecert.routing.terms import Terms
 
 # Where all answers are pooled, a further stop needs no further test.
 MOST_STOPS_POOLED = 6
+FINALISTS = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class Planner:
         brief = Brief.of(options, tested, len(self.cases), full)
         most = MOST_STOPS_POOLED if cells.kind == "pooled" else MOST_STOPS
         search = RouteSearch(evidence, cells, brief, most_stops=most)
-        stops, sequence = next(iter(search.finalists(search.ranked()[:FINALISTS])), ((), None))
+        ranked = search.ranked(first=evidence.chains())
+        stops, sequence = next(iter(search.finalists(_shortlist(ranked))), ((), None))
         stops = evidence.whole(stops)
         if len(stops) == 1 and (sequence is None or options.stopping != "logged"):
             stops = evidence.whole([*stops, evidence.strongest(stops[0])])
@@ -110,6 +113,13 @@ class Planner:
         if itinerary.fork and itinerary.fork.question.kind == "answer":
             needed.add(itinerary.fork.after)
         return sorted(needed, key=self.library.rank)
+
+
+def _shortlist(ranked: list[Route]) -> list[Route]:
+    """Quick trials misjudge longer routes most, so the best few of each length go to the final."""
+    by_length = itertools.groupby(sorted(ranked, key=len), key=len)
+    each = [route for _, routes in by_length for route in itertools.islice(routes, FINALISTS)]
+    return sorted(each, key=ranked.index)[: 4 * FINALISTS]
 
 
 def _stopping_itself(itinerary: Itinerary, paths: Sample, sequence: PolicySequence) -> Itinerary:
