@@ -4,6 +4,7 @@ Encoding is look-up and interpolation alone, cell by cell, so that a live case g
 as it would in a table of any length.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -79,7 +80,16 @@ class NumberColumn(Stored):
             return None
         if not self.limits.low[0] <= cell <= self.limits.high[0]:
             return None
-        return [float(np.interp(cell, self.knots, self.scores)), *[0.0] * (self.width - 1)]
+        return [self._score(float(cell)), *[0.0] * (self.width - 1)]
+
+    def _score(self, value: float) -> float:
+        """Do as `np.interp` does, which on one number spends its time converting the knots."""
+        knots, scores = self.knots, self.scores
+        at = bisect_right(knots, value) - 1
+        if not 0 <= at < len(knots) - 1:
+            return scores[max(at, 0)]
+        slope = (scores[at + 1] - scores[at]) / (knots[at + 1] - knots[at])
+        return slope * (value - knots[at]) + scores[at]
 
 
 class CategoryColumn(Stored):

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
@@ -16,15 +16,14 @@ from routecert.data.encoding import Received
 from routecert.deploy.bundle import Bundle
 from routecert.deploy.decision import Decision
 from routecert.deploy.identity import Groups, Identity, groups_with
-from routecert.deploy.starts import start_of
 from routecert.routing import loop
 from routecert.routing.state import State, case_keys
-from routecert.tables.names import as_given, name_of
 
 FORMAT_VERSION = 2
 
 Row = dict[str, str | int | float]
 
+_NO_BLOCK = np.zeros((1, 0), np.float32)
 _CHOSEN_START = (
     " This case brought its own start. That is covered only if cases bring each of calibration's "
     "starts equally often, and at random."
@@ -49,7 +48,7 @@ class Acquisition:
     def __init__(self, bundle: Bundle, identity: Identity, held: Mapping[str, Received]) -> None:
         self._bundle, self._held = bundle, tuple(held)
         self._case_id, self._unit = identity.case_id, identity.unit
-        self._start = start_of(bundle.spec, self._case_id, held)
+        self._start = bundle.starts.of(self._case_id, held)
         self._progress = self._advance(_Progress(self._start, held, identity.groups))
 
     @property
@@ -116,7 +115,7 @@ class Acquisition:
         progress = replace(progress, state=state, asked=self._names(move.buy))
         if move.logged is not None and not move.logged[0]:
             return progress
-        pattern = loop.pattern_names(spec.terms.sources, state.held)[0]
+        pattern = loop.pattern_name(self._bundle.encoding.names, state.held[0])
         prediction, confidence = spec.classes[move.predictions[0]], float(move.confidence[0])
         chances = dict(zip(spec.classes, move.probabilities[0].tolist(), strict=True))
         verdict = certificate.decide(
@@ -149,32 +148,31 @@ class Acquisition:
         return replace(progress, asked=(), decision=self._decide(progress, verdict))
 
     def _state_after(self, progress: _Progress) -> State:
-        spec, received = self._bundle.spec, _blocks(progress)
-        sources = spec.terms.sources
-        asked = np.array([[name in progress.asked for name in sources]])
-        available = np.array([[received.get(name) is not None for name in sources]])
-        blocks = tuple(
-            np.zeros((1, width), np.float32)
-            if (block := received.get(name)) is None
-            else block[None]
-            for name, width in zip(sources, spec.widths, strict=True)
-        )
-        if progress.state is None:
-            return loop.begin(spec, case_keys(spec.seed, [self._case_id]), asked, blocks, available)
-        return loop.receive(spec, progress.state, asked, blocks, available)
+        spec, before = self._bundle.spec, progress.state
+        asked, available = np.zeros((2, 1, len(spec.widths)), bool)
+        # The loop reads only the blocks that came.
+        blocks = [_NO_BLOCK] * len(spec.widths)
+        for name in progress.asked:
+            at, block = self._bundle.encoding.names.index(name), progress.received[name].block
+            asked[0, at] = True
+            if block is not None:
+                available[0, at], blocks[at] = True, block[None]
+        if before is None:
+            keys = case_keys(spec.seed, [self._case_id])
+            return loop.begin(spec, keys, asked, tuple(blocks), available)
+        return loop.receive(spec, before, asked, tuple(blocks), available)
 
     def _decide(self, progress: _Progress, verdict: Verdict) -> Decision:
-        spec, received, row = self._bundle.spec, _blocks(progress), progress.rows[-1]
+        starts, received, row = self._bundle.starts, _blocks(progress), progress.rows[-1]
         answered = verdict.action == "answer"
         guarantee = self._bundle.certificate.guarantee
-        if len(set(spec.terms.starts())) > 1 and any(spec.terms.prices[n] for n in self._held):
+        if len(starts.known) > 1 and not starts.free.issuperset(self._held):
             guarantee += _CHOSEN_START
-        answer = pl.Series([verdict.answer], dtype=pl.String)
-        exact = self._bundle.certificate.options.exact_names
+        answer = verdict.answer
         return Decision(
             case_id=self._case_id,
             answered=answered,
-            prediction=as_given(answer, (name_of(name, exact=exact) for name in spec.classes))[0],
+            prediction=None if answer is None else self._bundle.answers.get(answer, answer),
             reason=verdict.reason,
             pattern=str(row["pattern"]),
             cell=verdict.cell,
@@ -188,8 +186,7 @@ class Acquisition:
         )
 
     def _names(self, mask: Flags) -> tuple[str, ...]:
-        sources = self._bundle.spec.terms.sources
-        return tuple(name for name, marked in zip(sources, mask[0], strict=True) if marked)
+        return tuple(compress(self._bundle.encoding.names, mask[0].tolist()))
 
 
 def _blocks(progress: _Progress) -> dict[str, Block | None]:

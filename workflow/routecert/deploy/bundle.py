@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import polars as pl
+
 from routecert import __version__
 from routecert.base.arrays import Arrays
 from routecert.base.errors import InputError
@@ -15,8 +17,10 @@ from routecert.base.outputs import sha256_of, whole_or_nothing, write_text
 from routecert.base.versions import require_readable
 from routecert.certificate.certificate import Certificate
 from routecert.data.encoding import Encoding
+from routecert.deploy.starts import Starts
 from routecert.routing.spec import PolicySpec, load_router, policy_as_bytes, router_of
 from routecert.routing.state import Router
+from routecert.tables.names import as_given, name_of
 
 FORMAT_VERSION = 1
 
@@ -68,6 +72,17 @@ class Bundle:
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each part."""
         return {part: hashlib.sha256(data).hexdigest() for part, data in self.contents.items()}
+
+    @cached_property
+    def starts(self) -> Starts:
+        return Starts(self.spec)
+
+    @cached_property
+    def answers(self) -> dict[str, str | int]:
+        """Each class as a decision gives it: an integer, if all of them are."""
+        exact = self.certificate.options.exact_names
+        names = [name_of(name, exact=exact) for name in self.spec.classes]
+        return dict(zip(names, as_given(pl.Series(names), names), strict=True))
 
     @property
     def has_units(self) -> bool:

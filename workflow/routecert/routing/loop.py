@@ -28,7 +28,8 @@ def begin(
 ) -> State:
     """Return cases that hold what is available of their start, and have paid nothing."""
     nothing = np.zeros_like(start)
-    empty = tuple(np.zeros((len(keys), width), np.float32) for width in spec.widths)
+    zeros = {width: np.zeros((len(keys), width), np.float32) for width in set(spec.widths)}
+    empty = tuple(map(zeros.__getitem__, spec.widths))
     state = State(keys, empty, held=nothing, unavailable=nothing, spent=np.zeros(len(keys)))
     return replace(receive(spec, state, start, blocks, available), spent=state.spent)
 
@@ -39,19 +40,21 @@ def consult(spec: PolicySpec, router: Router, state: State, ended: Flags) -> Mov
     A case that an objection to a source has `ended` buys no more, whatever the router says.
     """
     move = router.step(state)
-    move = replace(move, buy=move.buy & ~ended[:, None])
-    if (move.buy & ~state.open).any():
+    buy = move.buy & ~ended[:, None]
+    if (buy & ~state.open).any():
         raise RuntimeError(f"Policy {spec.name} asked for a source that it had asked for before.")
-    total = np.round(state.spent + cost_of(spec.terms, move.buy, state.held), COST_DECIMALS)
-    if spec.terms.budget is not None and (total > spec.terms.budget).any():
-        raise RuntimeError(f"Policy {spec.name} went past its budget.")
+    if spec.terms.budget is not None:
+        total = np.round(state.spent + cost_of(spec.terms, buy, state.held), COST_DECIMALS)
+        if (total > spec.terms.budget).any():
+            raise RuntimeError(f"Policy {spec.name} went past its budget.")
     if not (np.isfinite(move.confidence).all() and np.isfinite(move.probabilities).all()):
         raise RuntimeError(f"Policy {spec.name} gave a score that is not finite.")
-    return replace(
-        move,
-        probabilities=np.round(move.probabilities.astype(np.float64), spec.decimals),
-        confidence=np.round(move.confidence.astype(np.float64), spec.decimals),
-        logged=np.ones(len(state), bool) if move.logged is None else move.logged | move.stops,
+    return Move(
+        probabilities=move.probabilities.astype(np.float64).round(spec.decimals),
+        confidence=move.confidence.astype(np.float64).round(spec.decimals),
+        buy=buy,
+        logged=np.ones(len(state), bool) if move.logged is None else move.logged | ~buy.any(axis=1),
+        notes=move.notes,
     )
 
 
@@ -60,15 +63,16 @@ def receive(
 ) -> State:
     """Return the state once the sources asked for have come. One that is unavailable is free."""
     came = asked & available
-    return replace(
-        state,
-        blocks=tuple(
-            np.where(came[:, [source]], block, state.blocks[source])
-            for source, block in enumerate(blocks)
-        ),
+    have = list(state.blocks)
+    for source in came.any(axis=0).nonzero()[0].tolist():
+        have[source] = np.where(came[:, source, None], blocks[source], have[source])
+    return State(
+        keys=state.keys,
+        blocks=tuple(have),
         held=state.held | came,
         unavailable=state.unavailable | (asked & ~available),
-        spent=np.round(state.spent + cost_of(spec.terms, came, state.held), COST_DECIMALS),
+        spent=(state.spent + cost_of(spec.terms, came, state.held)).round(COST_DECIMALS),
+        truth=state.truth,
     )
 
 

@@ -33,7 +33,7 @@ def cost_of(terms: Terms, groups: Flags, held: Flags | None = None) -> NDArray[n
         members = [name in fee.sources for name in terms.costs]
         due = groups[..., members].any(axis=-1)
         total = total + fee.cost * (due if held is None else due & ~held[..., members].any(axis=-1))
-    return np.asarray(np.round(total, COST_DECIMALS))
+    return np.asarray(total.round(COST_DECIMALS))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,6 @@ from routecert.routing.loop import drawn_starts, pattern_name
 from routecert.routing.spec import PolicySpec
 from routecert.routing.state import case_keys, cost_of
 
-
 # The share of another's errors that makes a stop clearly better.
 CLEARLY = 0.9
 
