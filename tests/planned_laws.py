@@ -12,11 +12,11 @@ def _table(ill, **columns):
     return pl.DataFrame(columns | {"y": np.where(ill, "ill", "well")})
 
 
-def ladder(size, seed=0, share_ill=0.5):
+def ladder(size, seed=0, share_ill=0.5, rough=0.45, fine=0.2):
     """A rough test that settles the clear cases, and a fine one that settles nearly all."""
     rng = np.random.default_rng(seed)
     ill = rng.random(size) < share_ill
-    return _table(ill, rough=rng.normal(ill, 0.45), fine=rng.normal(ill, 0.2))
+    return _table(ill, rough=rng.normal(ill, rough), fine=rng.normal(ill, fine))
 
 
 def parity(size, seed=0, bits=2, noise=8):

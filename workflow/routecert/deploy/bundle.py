@@ -18,6 +18,7 @@ from routecert.base.versions import require_readable
 from routecert.certificate.certificate import Certificate
 from routecert.data.encoding import Encoding
 from routecert.deploy.starts import Starts
+from routecert.policies.planned.itinerary import Itinerary
 from routecert.routing.spec import PolicySpec, load_router, policy_as_bytes, router_of
 from routecert.routing.state import Router
 from routecert.tables.names import as_given, name_of
@@ -83,6 +84,13 @@ class Bundle:
         exact = self.certificate.options.exact_names
         names = [name_of(name, exact=exact) for name in self.spec.classes]
         return dict(zip(names, as_given(pl.Series(names), names), strict=True))
+
+    @property
+    def route(self) -> str | None:
+        """What a planned policy buys first and what next, in words. Others have no fixed route."""
+        if self.spec.name != "planned":
+            return None
+        return Itinerary.model_validate(self.spec.settings).describe(self.spec.terms.sources)
 
     @property
     def has_units(self) -> bool:

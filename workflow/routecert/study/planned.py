@@ -18,7 +18,7 @@ from routecert.tables.names import name_of
 
 def design_policy(planner: Planner, options: Options, sizes: Sizes) -> tuple[Planned, pl.DataFrame]:
     """Return the policy for these caps, and the design cases' path log, which is its dev log."""
-    options = _for_design(options)
+    options = _for_design(options, planner.cases.classes)
     planned = planner.plan(options, _cells(options), cases_tested(sizes, options))
     library = planner.library
     said: Integers = library.reference.held_out.argmax(axis=1)
@@ -29,7 +29,7 @@ def design_policy(planner: Planner, options: Options, sizes: Sizes) -> tuple[Pla
 
 def outlook_of_library(planner: Planner, options: Options, sizes: Sizes) -> Outlook:
     """Return what is within reach. Other caps may also buy the best set that can follow."""
-    options = _for_design(options)
+    options = _for_design(options, planner.cases.classes)
     cells, tested = _cells(options), cases_tested(sizes, options)
     stops = planner.route(options, cells, tested)[0]
     further = planner.evidence.whole([*stops, planner.evidence.strongest(stops[-1])])
@@ -61,10 +61,13 @@ def cases_tested(sizes: Sizes, options: Options) -> int:
     return sizes.cases if nominal else sizes.units
 
 
-def _for_design(options: Options) -> Options:
+def _for_design(options: Options, classes: tuple[str, ...]) -> Options:
     """Fill in what certifying will, and spell the classes as the cases do."""
     caps = {
-        option: {name_of(name): cap for name, cap in (getattr(options, option) or {}).items()}
+        option: {
+            name if name in classes else name_of(name): cap
+            for name, cap in (getattr(options, option) or {}).items()
+        }
         for option in ("class_alpha", "answer_alpha")
     }
     target = options.target or ("reference" if options.screen else "label")

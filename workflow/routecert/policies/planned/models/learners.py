@@ -19,6 +19,7 @@ from routecert.policies.planned.models.scorer import Forest, Scorer
 # The logit of a class that a fold's training cases lack.
 ABSENT = -12.0
 MOST_COLUMNS_FOR_TREES, COLUMNS_KEPT_FOR_TREES = 100, 48
+MOST_COLUMNS_FOR_DEEP_TREES = 16
 MOST_ROUNDS, PATIENCE = 80, 4
 _PENALTIES = (1.0, 0.1, 0.01, 0.001)
 _CASES_A_COLUMN_WITHOUT_TUNING = 40
@@ -98,32 +99,41 @@ class Trees:
 
     def __init__(self) -> None:
         self._rounds: int | None = None
+        self._deep = False
 
     def fit(self, fold: Fold) -> Scorer:
-        cases, columns = len(fold.labels), _columns_for_trees(fold)
-        known = fold.present[fold.left_labels]
-        watching = self._rounds is None and bool(known.any())
-        model = HistGradientBoostingClassifier(
-            learning_rate=0.2 if fold.classes <= 3 else 0.3,
-            max_iter=self._rounds or MOST_ROUNDS,
-            max_leaf_nodes=int(np.clip(np.sqrt(cases) / 6, 5, 31)),
-            max_depth=7,
-            min_samples_leaf=int(np.clip(cases // 100, 5, 20)),
-            max_bins=255 if columns.size <= 32 else 63,
-            l2_regularization=2.0,
-            early_stopping=watching,
-            n_iter_no_change=PATIENCE,
-            tol=0.002 * fold.guessing,
-            random_state=fold.seed,
-        )
-        left = {"X_val": fold.left_inputs[known][:, columns], "y_val": fold.left_labels[known]}
-        model.fit(fold.inputs[:, columns], fold.labels, **(left if watching else {}))
+        columns = _columns_for_trees(fold)
+        watching = self._rounds is None and bool(fold.present[fold.left_labels].any())
+        model = self._boosted(fold, columns, watching)
         if watching:
+            learnt = np.ptp(np.maximum.accumulate(model.validation_score_))
+            # Three columns that tell only together show shallow trees no split worth making.
+            if learnt < 0.02 * fold.guessing and 3 <= columns.size <= MOST_COLUMNS_FOR_DEEP_TREES:
+                self._deep = True
+                model = self._boosted(fold, columns, watching)
             self._rounds = max(int(np.argmax(model.validation_score_)), 1)
         scorer = scorer_of_trees(model, fold, self._rounds)
         assert scorer.forest is not None
         forest = replace(scorer.forest, feature=columns[scorer.forest.feature].astype(np.int32))
         return replace(scorer, forest=forest)
+
+    def _boosted(self, fold: Fold, columns: Integers, watching: bool) -> Any:
+        cases, known = len(fold.labels), fold.present[fold.left_labels]
+        model = HistGradientBoostingClassifier(
+            learning_rate=0.2 if fold.classes <= 3 else 0.3,
+            max_iter=self._rounds or MOST_ROUNDS,
+            max_leaf_nodes=31 if self._deep else int(np.clip(np.sqrt(cases) / 6, 5, 31)),
+            max_depth=12 if self._deep else 7,
+            min_samples_leaf=int(np.clip(cases // 100, 5, 20)),
+            max_bins=255 if columns.size <= 32 else 63,
+            l2_regularization=2.0,
+            early_stopping=watching,
+            n_iter_no_change=5 * PATIENCE if self._deep else PATIENCE,
+            tol=0.002 * fold.guessing,
+            random_state=fold.seed,
+        )
+        left = {"X_val": fold.left_inputs[known][:, columns], "y_val": fold.left_labels[known]}
+        return model.fit(fold.inputs[:, columns], fold.labels, **(left if watching else {}))
 
 
 def scorer_of_trees(model: Any, fold: Fold, rounds: int | None = None) -> Scorer:
