@@ -25,6 +25,7 @@ lint: install
 
 bench: install
 	$(VENV)/bin/python benchmarks/routing.py
+	$(VENV)/bin/python benchmarks/planned.py
 
 docs: install
 	$(VENV)/bin/python -m routecert.pipeline.config.reference > docs/configuration.md

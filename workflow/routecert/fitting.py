@@ -30,7 +30,7 @@ from routecert.study.certifying import certify_policy, outlook_of_log
 from routecert.study.checks import require_known_classes
 from routecert.study.messages import explain
 from routecert.study.planned import design_policy, outlook_of_library, with_reference
-from routecert.study.planned_keys import PlannedStudy, refuse_merging
+from routecert.study.planned_keys import PlannedStudy
 from routecert.study.sizes import Sizes
 from routecert.tables.reader import TableSource
 
@@ -144,13 +144,9 @@ def _study(table: TableSource, keys: dict[str, Any]) -> PlannedStudy:
         keys["sources"] = dict(keys["sources"])
     path = os.fspath(table) if isinstance(table, str | os.PathLike) else "the table"
     try:
-        study = PlannedStudy.model_validate({**keys, "table": path})
-        refuse_merging(study.options)
+        return PlannedStudy.model_validate({**keys, "table": path})
     except ValidationError as error:
         raise InputError(explain(error, PlannedStudy)) from None
-    except ValueError as error:
-        raise InputError(f"{error}.") from None
-    return study
 
 
 def _train(table: TableSource, study: PlannedStudy, model: Any) -> _Trained:

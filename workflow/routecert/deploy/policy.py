@@ -91,6 +91,11 @@ class Policy:
         """The cost of each source, in the study's order, without the fees that it shares."""
         return dict(self._bundle.spec.terms.costs)
 
+    @property
+    def route(self) -> str | None:
+        """What a planned policy buys first and what next, in words. None for other policies."""
+        return self._bundle.route
+
     def run(
         self,
         fetch: Callable[[str], object],

@@ -25,11 +25,3 @@ def stopping_of(options: Options) -> Stopping:
     """Return who ends a planned policy's cases. By default the certificate does, where it can."""
     can = options.method == "auto" and not options.screen
     return options.stopping or ("certified" if can or options.max_cost is not None else "logged")
-
-
-def refuse_merging(options: Options) -> None:
-    if options.merge_dev:
-        raise ValueError(
-            "merge_dev would test on the cases from which the planned policy was designed. Remove "
-            "it, and raise shares.calibration instead"
-        )

@@ -12,7 +12,7 @@ from routecert.policies.lookahead.model_settings import CompletionSettings
 from routecert.policies.lookahead.settings import LookAheadSettings
 from routecert.policies.planned.settings import MOST_SOURCES
 from routecert.routing.registry import POLICIES
-from routecert.study.planned_keys import PlannedStudy, refuse_merging
+from routecert.study.planned_keys import PlannedStudy
 
 StudyName = Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
 
@@ -47,12 +47,6 @@ class Study(PlannedStudy):
         too_many = isinstance(sources, dict) and len(sources) > MOST_SOURCES
         planned = is_table and not too_many and not given.get("learned")
         return given | {"policy": "planned" if planned else "learned"}
-
-    @model_validator(mode="after")
-    def _design_cases_stay_untested(self) -> Self:
-        if "planned" in (self.policy, *self.beside):
-            refuse_merging(self.options)
-        return self
 
     @field_validator("policy", "beside")
     @classmethod
