@@ -8,7 +8,17 @@ from routecert.cli.main import app
 # Of these classes, only the members named are public.
 MEMBERS = {
     "Certificate": ["apply", "stops", "decide", "run", "summary", "save", "load"],
-    "Policy": ["load", "save", "run", "start", "resume", "predict", "costs", "certificate"],
+    "Policy": [
+        "load",
+        "save",
+        "run",
+        "start",
+        "resume",
+        "predict",
+        "costs",
+        "route",
+        "certificate",
+    ],
 }
 RETURNED = {
     "Decision": ("routecert.deploy.decision", []),

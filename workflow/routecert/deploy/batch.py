@@ -87,10 +87,11 @@ def _read_cases(
     unit = unit_column or next(filter(table.find, units), None)
     if unit is None and bundle.has_units:
         warn_of_lost_units(table.name, f"Add the column {units[0]}, or name another with --unit")
+    draws = bundle.spec.name != "planned" or len(bundle.starts.known) > 1
     return Cases(
         sources=encoding.names,
         classes=bundle.spec.classes,
-        ids=_ids(table, id_column or next(filter(table.find, ids), None), ids[0]).to_numpy(),
+        ids=_ids(table, id_column or next(filter(table.find, ids), None), ids[0], draws).to_numpy(),
         blocks=blocks,
         available=available,
         labels=np.zeros(len(available), dtype=np.int64),
@@ -137,14 +138,15 @@ def _names_as_table(
     return read_table(frame, name="the arrays")
 
 
-def _ids(table: Table, column: str | None, usual: str) -> pl.Series:
-    if column is None:
+def _ids(table: Table, column: str | None, usual: str, draws: bool) -> pl.Series:
+    if column is None and draws:
         warnings.warn(
             f"{table.name} has no {usual}, so its cases are numbered from 1. An id seeds a case's "
             "random draws: name the column of ids with --id, or id_column in Python.",
             RouteCertWarning,
             stacklevel=5,
         )
+    if column is None:
         return pl.int_range(1, table.height + 1, eager=True).cast(pl.String)
     ids = identifiers(table, column).cast(pl.String)
     if len(repeats := (~ids.is_first_distinct()).arg_true()):

@@ -13,8 +13,8 @@ from routecert.routing.terms import Terms
 FLAT_PARTS: dict[str, type[BaseModel]] = {"data": DataSettings, "terms": Terms, "options": Options}
 
 AUDIT_KEYS = ("gamma", "audit_delta")
-# A study writes its own logs, with no audit and no pool, so it has no use for these options.
-UNUSED_KEYS = (*AUDIT_KEYS, "fallback", "columns")
+# A study writes its own logs, with no audit, pool or untouched dev cases, so it lacks these.
+UNUSED_KEYS = (*AUDIT_KEYS, "fallback", "columns", "merge_dev")
 
 # Fields of the parts that are filled from other keys.
 _DERIVED = ("costs", "groups", "seed")
@@ -64,6 +64,11 @@ class StudyKeys(BaseModel):
                 )
         if self.options.columns is not None:
             raise ValueError("`columns` belongs to a source. Indent it under that source's name")
+        if self.options.merge_dev:
+            raise ValueError(
+                "merge_dev would test on dev cases, from which a study's policy is designed. "
+                "Remove it, and raise shares.calibration instead"
+            )
         if self.options.fallback is not None:
             raise ValueError(
                 "fallback names a source that answers by itself, as those of a pool log do. Use "
