@@ -8,10 +8,12 @@ import pytest
 
 import routecert
 from routecert.base.errors import InputError, RouteCertWarning
+from routecert.certificate.options import Options
 from routecert.certification.verification import verify
 from routecert.logs.reader import read_log
 from routecert.logs.reading import Reading
 from routecert.monitor.checkup import check
+from routecert.study.certifying import certify_policy, outlook_of_log
 
 pytestmark = pytest.mark.filterwarnings("error::routecert.base.errors.RouteCertWarning")
 
@@ -156,3 +158,10 @@ def test_a_declared_marker_of_no_answer_needs_no_confidence(gap):
     assert answered.any()
     assert not answered[:9].any()
     assert verify(certificate, log) == []
+
+
+def test_a_study_reads_its_logs_with_its_exact_names():
+    log, dev = (log_of(("250", "250.0"), seed=seed) for seed in (0, 1))
+    certificate = certify_policy("learned", log, dev, Options(exact_names=True))
+    assert [record.name for record in certificate.classes] == ["250", "250.0"]
+    assert "'250.0'" in repr(outlook_of_log(dev, 400, {"exact_names": True}))

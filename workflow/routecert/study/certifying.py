@@ -5,7 +5,7 @@ from typing import Any
 
 from routecert.base.errors import InputError
 from routecert.certificate.certificate import Certificate
-from routecert.certificate.options import Options
+from routecert.certificate.options import Options, parse_options
 from routecert.certification.api import certify, sample_of
 from routecert.certification.intake import settle_options, taken_in
 from routecert.certification.methods.dispatch import cells_of
@@ -18,7 +18,11 @@ def certify_policy(
     policy: str, calibration: LogSource, dev: LogSource, options: Options
 ) -> Certificate:
     """Certify as `certify` does. By default the certificate ends a planned policy's paths."""
-    logs = read_log(calibration), read_log(dev, name="the dev log")
+    reading = options.reading
+    logs = (
+        read_log(calibration, reading=reading),
+        read_log(dev, name="the dev log", reading=reading),
+    )
     if policy == "planned" and all(log.has_paths for log in logs):
         options = options.model_copy(update={"stopping": stopping_of(options)})
     return certify(logs[0], dev=logs[1], **options.model_dump())
@@ -26,7 +30,7 @@ def certify_policy(
 
 def outlook_of_log(dev: LogSource, tested: int, given: Mapping[str, Any]) -> Outlook:
     """Say what certifying `tested` cases of the policy that routed a dev log could bring."""
-    log = read_log(dev, name="the dev log")
+    log = read_log(dev, name="the dev log", reading=parse_options(given).reading)
     if log.is_pool:
         raise InputError(f"{log.name} is a pool log. The outlook is for a table or a route log.")
     options = settle_options(given, log)
