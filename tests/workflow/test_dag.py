@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from collections import Counter
@@ -22,6 +23,8 @@ ROOT = Path(__file__).parents[2]
 RESULTS = "results/small"
 TABLE = "my cases.csv"
 AWKWARD = "it's $b {x}"
+SNAKEMAKE = ["-m", "snakemake"]
+ROUTECERT_RUN = ["-c", "from routecert.cli.main import main; main()", "run"]
 
 pytestmark = pytest.mark.xdist_group("dag")
 
@@ -52,6 +55,17 @@ class Project:
         return twin
 
     def snakemake(self, *arguments, **changes):
+        return self.finish(self.start(SNAKEMAKE, *arguments, **changes))
+
+    def routecert_run(self, *arguments, **changes):
+        return self.finish(self.start(ROUTECERT_RUN, *arguments, **changes))
+
+    def finish(self, process):
+        return subprocess.CompletedProcess(
+            process.args, stdout=process.communicate()[0], returncode=process.returncode
+        )
+
+    def start(self, program, *arguments, **changes):
         study = {
             "table": TABLE,
             "label": "y",
@@ -63,10 +77,11 @@ class Project:
         update_config(study, changes)
         text = yaml.safe_dump({"studies": {"small": study}}, sort_keys=False)
         (self.folder / "study.yaml").write_text(text)
-        command = ["-m", "snakemake", *arguments, "--cores", "1", "--configfile", "study.yaml"]
-        return subprocess.run(
-            [sys.executable, *command],
+        return subprocess.Popen(
+            [sys.executable, *program, *arguments, "--cores", "1", "--configfile", "study.yaml"],
             cwd=self.folder,
+            env=os.environ | {"PYTHONPATH": str(self.folder / "workflow")},
+            start_new_session=True,
             text=True,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -96,8 +111,9 @@ class Project:
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("a project"))
-    run = project.snakemake()
+    run = project.routecert_run()
     assert run.returncode == 0, run.stdout
+    project.printed = run.stdout
     return project
 
 
@@ -216,3 +232,66 @@ def test_a_failed_run_leaves_no_old_certificate_looking_current(project, tmp_pat
     assert "yy" in run.stdout
     assert not (copy.folder / RESULTS / "certificate.json").exists()
     assert (copy.folder / RESULTS / "stale/certificate.json").exists()
+
+
+def test_a_killed_run_is_resumed_by_the_same_command(project, tmp_path):
+    copy, target = project.copy(tmp_path / "copy"), f"{RESULTS}/certificate.json"
+    with copy.start(SNAKEMAKE, target, alpha=0.2) as killed:
+        assert any("rule certify:" in line for line in killed.stdout)
+        os.killpg(killed.pid, signal.SIGKILL)
+    run = copy.snakemake(target, alpha=0.2)
+    assert re.findall(r"rule (\w+):", run.stdout) == ["certify"]
+    assert routecert.Certificate.load(copy.folder / target).options.alpha == 0.2
+
+
+def test_routecert_run_is_brief_and_ends_on_the_verdict_also_with_nothing_to_do(project):
+    certificate = routecert.Certificate.load(project.folder / RESULTS / "certificate.json")
+    progress, _, verdict = project.printed.partition(f"{RESULTS}: certified\n")
+    assert len(project.printed.splitlines()) <= 60
+    assert "small: Fit the model that sees every source" in progress
+    assert "Calibration is large enough" in progress
+    assert certificate.guarantee in " ".join(verdict.split())
+    assert f"answers {certificate.answered_share:.1%}" in verdict
+    assert f"mean cost of {certificate.mean_cost:.4g}" in verdict
+    assert f"{RESULTS}/report.html" in verdict
+    again = project.routecert_run().stdout
+    assert "Nothing to do" in again
+    assert again.endswith(verdict)
+
+
+def test_routecert_run_shows_a_stages_warning_and_says_when_nothing_is_certified(project, tmp_path):
+    copy = project.copy(tmp_path / "copy")
+    warning = "import warnings; warnings.warn('Mind\\nthe gap.')\n"
+    with copy.edited("workflow/routecert/pipeline/stages/certify.py", warning):
+        run = copy.routecert_run(f"{RESULTS}/certificate.json", alpha=0.001)
+    assert run.returncode == 0
+    assert "Warning: Mind the gap.\n" in run.stdout
+    assert f"{RESULTS}: nothing is certified" in run.stdout
+    assert "Report:" not in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("error", "shown"), [("InputError", "Error: No luck."), ("KeyError", "KeyError: 'No luck.'")]
+)
+def test_routecert_run_ends_a_failure_on_its_cause(project, tmp_path, error, shown):
+    copy = project.copy(tmp_path / "copy")
+    fault = f"from routecert import InputError; raise {error}('No luck.')\n"
+    with copy.edited("workflow/routecert/pipeline/stages/certify.py", fault):
+        run = copy.routecert_run()
+    assert run.returncode != 0
+    assert run.stdout.splitlines()[-2:] == [shown, f"Log: {RESULTS}/logs/certify.log"]
+    assert "launch.py" not in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        (["--full-output"], "Building DAG of jobs"),
+        (["--dry-run", "--forcerun", "certify"], "rule certify:"),
+        (["--dag"], "digraph"),
+        (["results/smal/reprot.html"], f"Did you mean {RESULTS}/report.html?"),
+    ],
+    ids=["full", "dry", "dag", "misspelt"],
+)
+def test_routecert_run_prints_what_is_asked_of_snakemake(project, arguments, shown):
+    assert shown in project.routecert_run(*arguments).stdout

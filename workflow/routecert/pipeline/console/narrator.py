@@ -130,5 +130,5 @@ class _Narrator(logging.Filter):
 
     def _wants_snakemakes_words(self) -> bool:
         asked = self._workflow.output_settings
-        flags = (self._workflow.dryrun, asked.verbose, asked.printshellcmds, asked.debug_dag)
+        flags = (asked.dryrun, asked.verbose, asked.printshellcmds, asked.debug_dag)
         return any(flags) or "all" in map(str, asked.quiet or ())
