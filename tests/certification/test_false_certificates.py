@@ -215,3 +215,18 @@ def test_a_pattern_s_own_line_is_printed_before_that_of_its_cell():
     cutoffs = (Cutoff(cell="a", answer_from=0.5), Cutoff(cell="a", pattern="a+b", answer_from=0.9))
     rule = Rule(cells=CellMap(listed={"a+b": "a"}), cutoffs=cutoffs, answering=("a",))
     assert [line.split(":")[0] for line in rule_lines(rule)[1:3]] == ["  a+b", "  a"]
+
+
+def test_a_file_sorted_by_outcome_and_then_numbered_is_not_carved_alike_for_one_error_count():
+    def errors_tested(seed):
+        log = counted_log({"a": (300, 28)}).with_columns(
+            confidence=np.random.default_rng(seed).random(300)
+        )
+        return certify(log).hypotheses[-1].wrong
+
+    assert len({errors_tested(seed) for seed in range(8)}) > 2
+
+
+def test_cases_that_designed_a_policy_cannot_be_merged_into_its_test():
+    with pytest.raises(InputError, match="marked design_only"):
+        certify(LOG, dev=NEW.with_columns(design_only=True), merge_dev=True)

@@ -7,7 +7,7 @@ import pytest
 
 import ward
 from clinic import KINDS, fetch_from
-from routecert import Policy, RouteCertWarning
+from routecert import InputError, Policy, RouteCertWarning
 from routecert.base.outputs import sha256_of
 from routecert.logs.reader import read_log
 
@@ -56,3 +56,10 @@ def test_a_bundle_and_a_case_of_version_2_decide_as_they_did():
     case = policy.resume((folder / "case.json").read_text())
     case.give("lab", ward.fetch_from(rows[3])("lab"))
     assert case.decision.prediction == expected["prediction"][3]
+
+
+@pytest.mark.parametrize("cell", ["not done", "<0.2"])
+def test_a_stored_bundle_refuses_the_cells_that_it_did(cell):
+    cases = pl.read_csv(STORED / "cases.csv").with_columns(iron=pl.lit(cell))
+    with pytest.raises(InputError, match="iron"):
+        Policy.load(STORED / "cascade").predict(cases)

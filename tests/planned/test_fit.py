@@ -6,6 +6,8 @@ import polars as pl
 import pytest
 from scipy.stats import binom
 from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, scale
 
 import routecert
 from planned_laws import ladder, parity, sources_of, switch
@@ -215,3 +217,9 @@ def test_too_many_sources_are_refused_with_the_limit():
 def test_tables_are_planned_by_default(keys, expected):
     study = {"table": "cases.csv", "label": "y", "sources": TESTS} | keys
     assert Study.model_validate(study).policy == expected
+
+
+def test_an_estimator_that_reads_the_rest_of_its_batch_is_refused():
+    model = make_pipeline(FunctionTransformer(scale), GaussianNB())
+    with pytest.raises(InputError, match="alone and among others"):
+        routecert.fit(ladder(400, 0), label="y", sources=TESTS, model=model)

@@ -229,3 +229,10 @@ def test_a_tiny_pool_gives_a_certificate_that_can_be_shown_and_applied(cases, op
 def test_the_stored_plan_still_decides_as_it_did():
     decisions = Certificate.load(STORED / "certificate.json").apply(STORED / "pool.parquet")
     assert_frame_equal(decisions, pl.read_parquet(STORED / "decisions.parquet"))
+
+
+def test_a_pool_that_a_cascade_cut_short_is_doubted():
+    sure = LOG.filter(pl.col("source") == "medium", pl.col("confidence") > 85)["case_id"].implode()
+    cascade = LOG.filter((pl.col("source") == "medium") | ~pl.col("case_id").is_in(sure))
+    with pytest.warns(RouteCertWarning, match="large has no answer just where medium was sure"):
+        certify(cascade.filter(pl.col("source") != "small").drop("label"), fallback="large")

@@ -4,10 +4,12 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from routecert.base.errors import RouteCertWarning
 from routecert.certificate.options import Options
+from routecert.certificate.pool import Pool
 from routecert.certification.methods.outcome import Outcome
 from routecert.logs.doubts.answers import agreeing_failures, of_classes
 from routecert.logs.doubts.confidence import of_confidence
@@ -16,6 +18,7 @@ from routecert.logs.doubts.repeats import repeats
 from routecert.logs.log import RouteLog
 
 _OPENING = "A doubt about the "
+_ENOUGH_CALLS = 15
 
 
 def with_doubts(outcome: Outcome, logs: Mapping[str, RouteLog], options: Options) -> Outcome:
@@ -41,12 +44,35 @@ def without_doubts(notes: Iterable[str]) -> tuple[str, ...]:
 def _doubts(log: RouteLog, options: Options) -> Iterator[Doubt]:
     target = options.target or "label"
     yield from repeats(log)
+    if log.is_pool:
+        yield from _called_by_choice(Pool.of(log, None))
     right = _right(log, options)
     yield from agreeing_failures(log, right, target)
     if target in log.content_columns:
         yield from of_classes(log, target, options.no_answer)
     if options.method != "sets":
         yield from of_confidence(log, right)
+
+
+def _called_by_choice(pool: Pool) -> Iterator[Doubt]:
+    """Doubt a pool in which one source's confidence all but decides if another has an answer."""
+    for at, absent in enumerate(pool.failed):
+        for other, confidence in enumerate(pool.confidence):
+            spoke = ~pool.failed[other]
+            without, within = confidence[spoke & absent], confidence[spoke & ~absent]
+            if min(without.size, within.size) < _ENOUGH_CALLS:
+                continue
+            if np.quantile(without, 0.1, method="lower") > np.quantile(
+                within, 0.9, method="higher"
+            ):
+                yield Doubt(
+                    f"{pool.sources[at]} has no answer just where {pool.sources[other]} was sure. "
+                    "If "
+                    "it was not called there, the log does not show what it would have said, and "
+                    "the "
+                    "cap does not hold. Call every source on every case."
+                )
+                return
 
 
 def _right(log: RouteLog, options: Options) -> pl.Series:

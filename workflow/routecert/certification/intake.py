@@ -16,12 +16,23 @@ from routecert.certificate.use.values import class_or_none
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.logs.headers import mapping_hint
 from routecert.logs.log import RouteLog
-from routecert.logs.named_columns import first_cut_short, including
+from routecert.logs.named_columns import first_marked, including
 from routecert.stats.binomial import smallest_certifiable_group
 from routecert.tables.names import name_of
 from routecert.tables.table import fold
 
 MOST_CELLS = 5_000
+_UNTESTABLE = {
+    "cut_short": (
+        "An earlier certificate ended its path, so this log does not show what lies past that "
+        "stop, and cannot test another rule. Send new cases down their whole paths and certify "
+        "those, or watch this traffic with `routecert check`."
+    ),
+    "design_only": (
+        "The policy was designed on it, so it cannot test that policy. Give this log as the dev "
+        "log, without merge_dev."
+    ),
+}
 # What a log or its decisions call their own columns.
 _NO_GROUPS = (
     *("case_id", "unit", "step", "pattern", "source", "prediction", "confidence", "cost", "label"),
@@ -118,14 +129,9 @@ def settle_options(given: Mapping[str, Any], log: RouteLog) -> Options:
 
 def taken_in(log: RouteLog, options: Options, *, tested: bool = True) -> RouteLog:
     """Return the log with the columns that the options name, or refuse one that cannot serve."""
-    if tested and (place := first_cut_short(log)):
-        raise InputError(
-            f"{place}: the case is marked cut_short. An earlier certificate ended its path, so "
-            "this "
-            "log does not show what lies past that stop, and cannot test another rule. Send new "
-            "cases down their whole paths and certify those, or watch this traffic with `routecert "
-            "check`."
-        )
+    for mark, why in _UNTESTABLE.items():
+        if tested and (place := first_marked(log, mark)):
+            raise InputError(f"{place}: the case is marked {mark}. {why}")
     graded = options.target == "correct"
     log = including(log, grades=graded, groups=options.group_columns)
     if graded:

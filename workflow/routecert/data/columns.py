@@ -101,6 +101,7 @@ class CategoryColumn(Stored):
         rare: The share of training's values that are no level. Format version 1 has none, and takes
             a code for a gap as an unseen category.
         closed: Training had many cases and no rare value, so an unseen one ends its case.
+            A word such as "pending" that is no level always does.
         exact: Names that look like numbers stay as they are written.
     """
 
@@ -129,11 +130,16 @@ class CategoryColumn(Stored):
         return found, found.replace_strict(positions, default=None, return_dtype=pl.Int64)
 
     def encode(self, table: Table, missing: Sequence[str]) -> Features:
-        _, positions = self.read(table, missing)
+        found, positions = self.read(table, missing)
         codes, blank = positions.fill_null(-1).to_numpy(), positions.is_null().to_numpy()
         indicators = (codes[:, None] == np.arange(len(self.levels))).astype(np.float64)
         features = np.column_stack([indicators, blank]) if self.marks_gaps else indicators
-        return features, blank, (codes < 0) & ~blank & self.closed
+        awaited = found.str.to_lowercase().is_in(gaps.NO_RESULT).fill_null(False).to_numpy()
+        return (
+            features,
+            blank,
+            (codes < 0) & ~blank & (self.closed | (awaited & (self.rare is not None))),
+        )
 
     def encode_plain(self, cell: object, missing: Sequence[str]) -> list[float] | None:
         """Return what `encode` gives for a level as it is spelt here, or else None."""

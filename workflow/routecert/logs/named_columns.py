@@ -51,11 +51,11 @@ def including(log: RouteLog, *, grades: bool = False, groups: Sequence[str] = ()
     return replace(log, table=table[order].with_columns(case_id=table["case_id"]))
 
 
-def first_cut_short(log: RouteLog) -> str | None:
-    """Return the place of the first row that is marked `cut_short`, if there is one."""
-    if log.others.find("cut_short") is None:
+def first_marked(log: RouteLog, mark: str) -> str | None:
+    """Return the place of the first row that is true in this column, if there is one."""
+    if log.others.find(mark) is None:
         return None
-    marked = (_truths(log, "cut_short") == "true").arg_true()
+    marked = (_truths(log, mark) == "true").arg_true()
     return log.others.place(marked[0]) if len(marked) else None
 
 

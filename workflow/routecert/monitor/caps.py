@@ -73,9 +73,10 @@ def _beside_fallback(
         share = least_share(own.height, rows.height, level / 2)
     else:
         # Which of the plan's answers are to this class is known only where they were checked.
-        checks = stops.filter(pl.col("answered") & ~by_fallback(certificate))["wrong"]
+        # A check whose call failed counts as made, and as not of this class.
+        checks = stops.filter(pl.col("answered") & ~by_fallback(certificate))["checked"]
         of_all = least_share(len(checks), len(checks) + handed, level / 4)
-        inside = of_all * least_share(own.height, checks.count(), level / 4)
+        inside = of_all * least_share(own.height, int(checks.sum()), level / 4)
         share = inside / (inside + 1 - of_all)
     rate = cap.alpha / max(share, cap.alpha)
     what = f"checked answers of the plan's own differ from {certificate.options.fallback}"

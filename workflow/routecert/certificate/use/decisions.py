@@ -42,6 +42,9 @@ def stopping_rows(certificate: Contents, log: RouteLog) -> pl.DataFrame:
     if target not in rows.columns:
         return rows
     wrong = pl.col(target) == "false" if target == "correct" else pl.col("answer") != pl.col(target)
+    if certificate.plan and certificate.plan.fallback_is_target:
+        # As in calibration, no answer agrees with a call that failed.
+        wrong = pl.when("checked").then(wrong.fill_null(True))
     return rows.with_columns(wrong=pl.when("answered").then(wrong))
 
 
@@ -118,8 +121,10 @@ def _pool_rows(certificate: Contents, plan: Plan, log: RouteLog) -> pl.DataFrame
         )
     if plan.fallback and plan.fallback_is_target:
         at = pool.sources.index(plan.fallback)
+        called = log.table.filter(pl.col("source").cast(pl.String) == plan.fallback)["case_id"]
         return rows.with_columns(
-            reference=_named(log.classes, pool.prediction[at], ~pool.failed[at])
+            reference=_named(log.classes, pool.prediction[at], ~pool.failed[at]),
+            checked=pl.col("case_id").is_in(called.implode()),
         )
     if target == "correct" and log.has(target):
         grades = log.table.select("case_id", pl.col("source", "correct").cast(pl.String))

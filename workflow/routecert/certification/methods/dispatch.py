@@ -39,7 +39,9 @@ def run_method(
         # No cutoff answers a failed call, so such cases have no part in any cell's risk.
         labelled = labelled and _answerable(labelled, sample)
         sample, dev = _answerable(sample, sample), dev and _answerable(dev, dev)
-    splits = split_generator(sample.wrong, options.seed)
+    splits = split_generator(
+        sample.wrong, options.seed, 0, sample.confidence if version > 1 else None
+    )
     design, whole = dev, None
     kept = np.ones(sample.cases, bool)
     if design is None and (share := _share_to_carve(options)):

@@ -58,7 +58,7 @@ def _tested(pool: Pool, dev: Pool | None, empty: Plan, options: Options) -> Outc
         )
     tested = [pool]
     if dev is None:
-        splits = split_generator(pool.wrong, options.seed)
+        splits = split_generator(pool.wrong, options.seed, 0, pool.confidence)
         kept = cases_to_test(pool.cases, METHODS["auto"].carves, splits)
         dev = pool.keep(~kept)
         tested = [pool.keep(kept), *[pool] * all(map(has_few_values, dev.confidence))]

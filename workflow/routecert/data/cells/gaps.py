@@ -18,6 +18,10 @@ CODES = (*SYMBOLS, *COMMON, *CLINICAL)
 # These also name a level of a short scale, as in yes, no and unknown, so they never make a column
 # one of numbers. "Pending" is not here: no study may take it for a result that will never come.
 WORDS = ("none", "unknown", "missing", "not done", "not measured", "n.a.", "--", "–", "—")
+# All that an encoding of format version 1 takes for a gap. It refuses any other word.
+OF_FIRST_FORMAT = (*COMMON, "#n/a", "#nv", ".")
+# A category that training never had, and that says there is no result yet.
+NO_RESULT = (*WORDS[1:], "pending", "awaiting result", "in progress", "ordered")
 
 
 def as_numbers(words: Sequence[str]) -> list[float]:

@@ -37,9 +37,11 @@ def read_numbers(
     if cells.dtype.is_float() or cells.dtype.is_integer() or cells.dtype == pl.Boolean:
         values = cells.cast(pl.Float64).to_numpy(writable=True)
     else:
-        words = [word.lower() for word in (*gaps.CODES, *gaps.WORDS, *missing)]
+        known = gaps.OF_FIRST_FORMAT if table.first_format else (*gaps.CODES, *gaps.WORDS)
+        words = [word.lower() for word in (*known, *missing)]
         if (
-            cells.dtype == pl.String
+            not table.first_format
+            and cells.dtype == pl.String
             and cells.cast(pl.Float64, strict=False).count() < cells.count()
         ):
             cells = cells.set(cells.str.to_lowercase().is_in(words).fill_null(False), None)

@@ -25,6 +25,7 @@ _TRUSTED = re.compile(
     """,
     re.VERBOSE,
 )
+_ROWS_TRIED_ALONE = 6
 
 
 class UnsavableError(InputError):
@@ -57,7 +58,19 @@ class Estimator:
                 f"encoded columns ({error}). It gets a plain array for each set of sources, so it "
                 "must take any number of columns, and name none."
             ) from error
-        return cls(fitted, seen, classes)
+        estimator = cls(fitted, seen, classes)
+        estimator._require_one_case_at_a_time(inputs[:_ROWS_TRIED_ALONE])
+        return estimator
+
+    def _require_one_case_at_a_time(self, inputs: Reals) -> None:
+        """Calibration scores cases in batches and a live case comes alone, so both must agree."""
+        alone = np.vstack([self.probabilities(row[None]) for row in inputs])
+        if not np.allclose(alone, self.probabilities(inputs), rtol=0, atol=1e-5):
+            raise InputError(
+                f"model: {type(self.fitted).__name__} scores a case differently alone and among "
+                "others, or at random, so no certificate could cover it live. Each row's "
+                "probabilities must depend on that row alone."
+            )
 
     def probabilities(self, inputs: Reals) -> Floats:
         given = np.asarray(self.fitted.predict_proba(inputs.astype(np.float64)), np.float64)
