@@ -42,7 +42,7 @@ class PolicySpec(BaseModel):
 
 def policy_as_bytes(spec: PolicySpec, arrays: Arrays) -> bytes:
     """Return the content of a policy's file."""
-    version = 2 if spec.terms.fees else 1
+    version = 2 if spec.terms.fees or spec.name == "planned" else 1
     return weights_as_bytes("policy", spec.model_dump(mode="json"), arrays, version)
 
 

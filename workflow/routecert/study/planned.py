@@ -7,7 +7,7 @@ from routecert.certificate.cells import CellMap
 from routecert.certificate.options import Options, parse_options
 from routecert.certification.methods.dispatch import fixed_cells
 from routecert.data.cases import Cases
-from routecert.design.outlook import Outlook, outlook_of
+from routecert.design.outlook import SAFE, Outlook, outlook_of
 from routecert.policies.planned.library import answers_of
 from routecert.policies.planned.planning import Planned, Planner
 from routecert.stats.binomial import smallest_certifiable_group
@@ -46,6 +46,8 @@ def describe(planned: Planned) -> str:
             f"From the design cases, the chance of certifying is about {sequence.chance:.0%}, at a "
             f"mean cost of about {sequence.cost:.3g}."
         )
+    if sequence is None or sequence.chance < SAFE:
+        forecast += " The study's target outlook.txt says what is within reach."
     return f"{planned.itinerary.describe(planned.spec.terms.sources)}\n{forecast}"
 
 
