@@ -69,6 +69,11 @@ def test_the_published_logs_give_the_certificate(folder):
     assert verify(certificate, routes / "calibration.parquet", dev=routes / "dev.parquet") == []
 
 
+def test_the_design_cases_cannot_be_tested(folder):
+    with pytest.raises(routecert.InputError, match="design"):
+        routecert.certify(folder / "results/s/routes/dev.parquet")
+
+
 def test_no_job_loads_torch_and_the_design_opens_no_tested_case(folder):
     records = {
         path.name: json.loads(path.read_text()) for path in folder.rglob("*.provenance.json")

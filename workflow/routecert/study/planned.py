@@ -24,7 +24,9 @@ def design_policy(planner: Planner, options: Options, sizes: Sizes) -> tuple[Pla
     said: Integers = library.reference.held_out.argmax(axis=1)
     if options.target == "reference":
         said = library.targets
-    return planned, with_reference(planner.design_log(planned), planner.cases, said)
+    log = with_reference(planner.design_log(planned), planner.cases, said)
+    # These cases shaped the policy. The mark keeps `certify` from ever testing on them.
+    return planned, log.with_columns(design_only=True)
 
 
 def outlook_of_library(planner: Planner, options: Options, sizes: Sizes) -> Outlook:

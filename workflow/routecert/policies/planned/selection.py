@@ -7,6 +7,7 @@ import itertools
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from routecert.base.arrays import Floats
 from routecert.base.errors import InputError
@@ -49,8 +50,10 @@ def build_library(trainer: Trainer, terms: Terms, encoding: Encoding) -> Library
             f"sources: there are {len(terms.sources):,}, and the planned policy takes at most "
             f"{MOST_SOURCES}. Join columns that are bought together into one source."
         )
-    selection = _Selection(trainer, terms, encoding)
-    selection.grow()
+    # Fits this small gain little from threads, and the last bits of their sums depend on how many.
+    with threadpool_limits(1):
+        selection = _Selection(trainer, terms, encoding)
+        selection.grow()
     rows, forks = trainer.folds.rows, tuple(selection.forks)
     return Library(trainer.entries, forks, rows, trainer.targets, trainer.origin)
 
