@@ -13,7 +13,25 @@ from routecert.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 
-pytestmark = pytest.mark.filterwarnings("error::routecert.RouteCertWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::routecert.RouteCertWarning"),
+    pytest.mark.xdist_group("examples"),
+]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _equal_fits_run_once():
+    fit, policies = routecert.fit, {}
+
+    def remembered(table, **keys):
+        call = repr((table.hash_rows().to_list(), keys))
+        if call not in policies:
+            policies[call] = fit(table, **keys)
+        return policies[call]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(routecert, "fit", remembered)
+        yield
 
 
 @pytest.fixture(autouse=True)
