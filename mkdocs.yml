@@ -69,6 +69,7 @@ nav:
       - theory/sets.md
       - theory/monitoring.md
       - theory/designer.md
+      - theory/planned.md
       - theory/look-ahead.md
       - theory/learned-router.md
   - Evidence:
