@@ -64,7 +64,7 @@ def receive(
     """Return the state once the sources asked for have come. One that is unavailable is free."""
     came = asked & available
     have = list(state.blocks)
-    for source in came.any(axis=0).nonzero()[0].tolist():
+    for source in np.flatnonzero(came.any(axis=0)).tolist():
         have[source] = np.where(came[:, source, None], blocks[source], have[source])
     return State(
         keys=state.keys,
