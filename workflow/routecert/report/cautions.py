@@ -3,7 +3,7 @@
 from routecert.certificate.caps import Cap
 from routecert.certificate.methods import methods_of
 from routecert.certificate.wording.classes import cautions_of
-from routecert.logs.named_columns import first_cut_short
+from routecert.logs.named_columns import first_marked
 from routecert.report.findings import Findings
 from routecert.report.tallies import Rate, Tally
 from routecert.report.wording import counted, level, percent, target_of
@@ -95,7 +95,13 @@ def limits(findings: Findings) -> list[str]:
             "its cases repeat a subject too, the intervals here are too narrow."
         )
     plan = certificate.plan
-    if log and plan and not plan.fallback and certificate.rule.groups and first_cut_short(log):
+    if (
+        log
+        and plan
+        and not plan.fallback
+        and certificate.rule.groups
+        and first_marked(log, "cut_short")
+    ):
         found.append(
             "A case that is declined for its group makes no call, and so has no row in a log of "
             "live calls. The shares here leave such cases out."
