@@ -75,6 +75,7 @@ nav:
   - Evidence:
       - evidence/studies.md
       - evidence/power.md
+      - evidence/peers.md
       - evidence/speed.md
       - evidence/ptbxl.md
       - evidence/paper.md
