@@ -48,6 +48,7 @@ def test_a_stage_adds_up_the_evidence_of_its_leads_and_of_no_others():
     assert not np.triu(weights, 1).any()
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to run backwards")
 @pytest.mark.parametrize(
     ("read", "judge"),
     [
