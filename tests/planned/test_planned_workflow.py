@@ -95,6 +95,7 @@ def test_a_new_alpha_trains_nothing_and_the_outlook_tests_nothing(folder):
 
 def test_a_new_price_keeps_the_models(folder):
     library = "results/s/models/seed-3/library.safetensors"
-    output = snakemake(folder, library, sources=sources_of(rough=2, fine=6))
+    snakemake(folder, library, sources=sources_of(rough=2, fine=6))
+    output = (folder / "results/s/logs/fit_library/seed-3.log").read_text()
     assert "Kept rough+fine" in output
     assert "Fitted" not in output
