@@ -38,9 +38,7 @@ class PoolEvidence:
         self.scales = {source: fit_scale(pool, source) for source in usable}
         self._cost = dict(zip(pool.sources, pool.cost.mean(axis=1).tolist(), strict=True))
         self._error = dict(zip(pool.sources, pool.wrong.mean(axis=1).tolist(), strict=True))
-        self.sources = sorted(usable, key=lambda s: (self._rivals(s, usable), s))[
-            :MOST_SOURCES_COMBINED
-        ]
+        self.sources = self._worth_combining(usable)
         self._strengths = {
             s: self.scales[s].strength(pool.confidence[pool.sources.index(s)]) for s in usable
         }
@@ -48,7 +46,7 @@ class PoolEvidence:
         self._fitted = cache(self._fit)
 
     def offers(self, held: Held) -> bool:
-        return len(held) == 1 or (len(held) <= MOST_HELD and held <= set(self.sources))
+        return len(held) <= MOST_HELD and len(held - set(self.sources)) <= 1
 
     def answers(self, held: Held) -> Answers:
         return self._fitted(held)[1]
@@ -80,17 +78,23 @@ class PoolEvidence:
     def _by_cost(self, sources: Held) -> tuple[str, ...]:
         return tuple(sorted(sources, key=lambda source: (self._cost[source], source)))
 
-    def _rivals(self, source: str, among: list[str]) -> int:
-        """Count the sources that are cheaper and err less."""
-        return sum(
-            self._cost[s] < self._cost[source] and self._error[s] < self._error[source]
-            for s in among
-        )
+    def _worth_combining(self, sources: list[str]) -> list[str]:
+        """Return the sources that the fewest others beat on both cost and error, spread by cost."""
+        cost, error = self._cost, self._error
+        beaten = {
+            s: sum(cost[t] < cost[s] and error[t] < error[s] for t in sources) for s in sources
+        }
+        most = max(sorted(beaten.values())[:MOST_SOURCES_COMBINED], default=0)
+        fair = self._by_cost(frozenset(source for source in sources if beaten[source] <= most))
+        spread = np.linspace(0, len(fair) - 1, min(len(fair), MOST_SOURCES_COMBINED))
+        return [fair[round(at)] for at in spread]
 
     def _fit(self, held: Held) -> tuple[tuple[Judge, ...], Answers]:
         pool, strengths = self.pool, {source: self._strengths[source] for source in held}
         best = sorted(held, key=lambda source: (self._error[source], source))[:MOST_JUDGES]
-        fits = [fit_judge(pool, source, strengths, self._by_answer[source]) for source in best]
+        # If one source is better on some classes, so is every answer that it backs or opposes.
+        by_answer = any(self._by_answer[source] for source in held)
+        fits = [fit_judge(pool, source, strengths, by_answer) for source in best]
         judges = tuple(fit.judge for fit in fits if len(held) > 1 or fit.judge.says)
         step = Step(call=self._by_cost(held), judges=judges)
         rows = self.empty.model_copy(update={"steps": (step,), "scales": self.scales}).after(
