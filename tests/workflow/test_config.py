@@ -94,3 +94,8 @@ def test_a_table_is_found_beside_its_study_file(tmp_path):
 
 def test_the_reference_page_is_current():
     assert (ROOT / "docs" / "configuration.md").read_text() == page(), "run `make docs`"
+
+
+def test_a_ready_study_still_takes_a_method_that_has_no_cap_by_answer():
+    options = load({"studies": {"ptbxl": {"method": "grid_holm"}}}).studies["ptbxl"].options
+    assert (options.method, options.answer_alpha) == ("grid_holm", None)

@@ -21,7 +21,7 @@ Method = Literal[
 Kind = Literal["auto", "halves", "sets", "family", "control"]
 
 
-class Entry(NamedTuple):
+class Traits(NamedTuple):
     """A method's row of the table.
 
     Attributes:
@@ -37,22 +37,22 @@ class Entry(NamedTuple):
 
 _AUTO = ("class_alpha", "answer_alpha", "group_alpha", "decline_cost", "fallback", "merge_dev")
 _FAMILY = ("scope", "stopping", "may_continue", "gamma")
-_CORRECTION = Entry("halves", 0, ("gamma",))
-_CONTROL = Entry("control", 0, ("scope", "stopping", "cutoffs"))
+_CORRECTION = Traits("halves", 0, ("gamma",))
+_CONTROL = Traits("control", 0, ("scope", "stopping", "cutoffs"))
 
-METHODS: dict[Method, Entry] = {
-    "auto": Entry("auto", 0.3, ("scope", "stopping", "gamma", *_AUTO)),
-    "split": Entry("halves", 0, ("scope", "gamma")),
+METHODS: dict[Method, Traits] = {
+    "auto": Traits("auto", 0.3, ("scope", "stopping", "gamma", *_AUTO)),
+    "split": Traits("halves", 0, ("scope", "gamma")),
     "bonferroni": _CORRECTION,
     "bonferroni_selection": _CORRECTION,
     "holm": _CORRECTION,
     "hochberg": _CORRECTION,
     "fixed_sequence": _CORRECTION,
-    "sets": Entry("sets", 0, ("scope", "min_answer_rate", "inclusion_odds")),
-    "grid_holm": Entry("family", 0.5, (*_FAMILY, "cutoffs")),
-    "grid_sequence": Entry("family", 0.5, (*_FAMILY, "cutoffs")),
-    "vector_holm": Entry("family", 0.5, _FAMILY),
-    "vector_sequence": Entry("family", 0.5, _FAMILY),
+    "sets": Traits("sets", 0, ("scope", "min_answer_rate", "inclusion_odds")),
+    "grid_holm": Traits("family", 0.5, (*_FAMILY, "cutoffs")),
+    "grid_sequence": Traits("family", 0.5, (*_FAMILY, "cutoffs")),
+    "vector_holm": Traits("family", 0.5, _FAMILY),
+    "vector_sequence": Traits("family", 0.5, _FAMILY),
     "empirical": _CONTROL,
     "uncorrected": _CONTROL,
 }

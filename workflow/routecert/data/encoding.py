@@ -16,7 +16,7 @@ from routecert.base.errors import InputError
 from routecert.base.outputs import write_text
 from routecert.base.versions import require_readable
 from routecert.data.cases import Objections
-from routecert.data.sources import ArraySource, ColumnsSource, Reading, Source
+from routecert.data.sources import ArraySource, ColumnsSource, Source, SourceValues
 from routecert.data.stored import Stored
 from routecert.tables.table import Table
 
@@ -113,13 +113,13 @@ class Encoding(Stored):
         """Return a table whose doubtful cells are read as they were when this was fitted."""
         return replace(table, first_format=True) if self.format_version == 1 else table
 
-    def _objections(self, reading: Reading) -> NDArray[np.intp]:
+    def _objections(self, reading: SourceValues) -> NDArray[np.intp]:
         """Return for each case the first of `_reasons` that holds, counted from 1, or else 0."""
         blank = np.column_stack([~reading.available, reading.gaps]) & (self.gaps == "decline")
         faults = np.hstack([blank, reading.wild])
         return np.asarray((faults.argmax(axis=1) + 1) * faults.any(axis=1))
 
-    def _read(self, source: Source, raw: Raw) -> Reading:
+    def _read(self, source: Source, raw: Raw) -> SourceValues:
         if isinstance(source, ColumnsSource):
             if not isinstance(raw, Table):
                 raise InputError(f"source {source.name} is made of columns, so it needs a table.")

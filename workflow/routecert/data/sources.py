@@ -25,7 +25,7 @@ LARGEST_SCORE = 8.0
 _ROW = "row of a live source"
 
 
-class Reading(NamedTuple):
+class SourceValues(NamedTuple):
     """One source of some cases. Its parts are a table's columns, or else its whole array.
 
     Attributes:
@@ -63,7 +63,7 @@ class ColumnsSource(Stored):
     def parts(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
-    def encode(self, table: Table, missing: Sequence[str]) -> Reading:
+    def encode(self, table: Table, missing: Sequence[str]) -> SourceValues:
         """Encode each row of a table."""
         block = np.empty((table.height, self.width), dtype=np.float32)
         gaps, wild = np.empty((2, table.height, len(self.columns)), dtype=np.bool_)
@@ -74,13 +74,15 @@ class ColumnsSource(Stored):
             start += column.width
         available = np.asarray(~gaps.all(axis=1))
         block[~available] = 0
-        return Reading(block, available, gaps, wild)
+        return SourceValues(block, available, gaps, wild)
 
-    def encode_one(self, value: object, missing: Sequence[str]) -> Reading:
+    def encode_one(self, value: object, missing: Sequence[str]) -> SourceValues:
         """Encode a mapping from each of the source's columns to one cell."""
         if isinstance(value, Mapping) and (features := self._plain(value, missing)):
             clear = np.zeros((1, len(self.columns)), np.bool_)
-            return Reading(np.array([features], np.float32), np.ones(1, np.bool_), clear, clear)
+            return SourceValues(
+                np.array([features], np.float32), np.ones(1, np.bool_), clear, clear
+            )
         return self.encode(self.live_row(value), missing)
 
     def live_row(self, value: object) -> Table:
@@ -164,7 +166,7 @@ class ArraySource(Stored):
     def parts(self) -> tuple[str, ...]:
         return (self.name,)
 
-    def encode(self, arrays: NDArray[Any]) -> Reading:
+    def encode(self, arrays: NDArray[Any]) -> SourceValues:
         """Encode each case along the first axis."""
         values = self._flat(arrays)
         gaps, wild = np.isnan(values), np.zeros(len(values), np.bool_)
@@ -179,9 +181,11 @@ class ArraySource(Stored):
             # Nothing else keeps a wild value from overflowing a model.
             values = np.where(wild[:, None], 0, values)
         block = np.where(gaps, 0, values).astype(np.float32)
-        return Reading(block, ~gaps.all(axis=1), gaps.any(axis=1, keepdims=True), wild[:, None])
+        return SourceValues(
+            block, ~gaps.all(axis=1), gaps.any(axis=1, keepdims=True), wild[:, None]
+        )
 
-    def encode_one(self, value: object, missing: Sequence[str]) -> Reading:
+    def encode_one(self, value: object, missing: Sequence[str]) -> SourceValues:
         """Encode one case's array."""
         try:
             array = np.asarray(value)

@@ -78,6 +78,9 @@ def _own_or_merged(own: Any, merged: Any) -> Any:
     """A study that brings its own table and sources owes nothing to a built-in namesake."""
     if isinstance(own, dict) and "sources" in own and ("table" in own or "arrays" in own):
         return own
+    if isinstance(own, dict) and own.get("method", "auto") != "auto" and "answer_alpha" not in own:
+        # No other method takes a ready study's cap by answer, so choosing one gives that cap up.
+        return {key: value for key, value in merged.items() if key != "answer_alpha"}
     return merged
 
 

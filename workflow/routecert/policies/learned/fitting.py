@@ -14,7 +14,7 @@ from routecert.policies.learned import training
 from routecert.policies.learned.classifier import Classifier
 from routecert.policies.learned.held_out import HeldOut
 from routecert.policies.learned.menu import Menu
-from routecert.policies.learned.search import Search
+from routecert.policies.learned.search import BasketSearch
 from routecert.policies.learned.settings import LearnedSettings
 from routecert.policies.learned.values import Endings
 from routecert.routing.spec import PolicySpec
@@ -50,9 +50,9 @@ def fit_router(
     start_of = rng.integers(len(starts), size=len(networks))
     calibration_cases = settings.calibration_cases or (len(train) + len(dev)) // 2
 
-    def search_with(classifier: Classifier) -> Search:
+    def search_with(classifier: Classifier) -> BasketSearch:
         cases = HeldOut(classifier, terms, splits, networks, start_of)
-        return Search(cases, settings, calibration_cases)
+        return BasketSearch(cases, settings, calibration_cases)
 
     def draw_any(rng: np.random.Generator, count: int) -> Flags:
         bought = rng.random((count, starts.shape[1])) < rng.random((count, 1))

@@ -18,7 +18,7 @@ Basket = frozenset[int]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BasketAnswers:
     """The held-out cases, once each has asked for its start and one basket.
 
     Attributes:
@@ -96,7 +96,7 @@ class HeldOut:
         )
         return value_terms(outcome.probabilities, summary, outcome.asked, outcome.held)
 
-    def _outcome(self, basket: Basket) -> Outcome:
+    def _outcome(self, basket: Basket) -> BasketAnswers:
         logits = np.empty((len(self), self._layers.last.shape[-1]), np.float32)
         for network, rows in enumerate(self._rows):
             sums = self._from_start[network].copy()
@@ -108,7 +108,7 @@ class HeldOut:
         confidence = probabilities.max(axis=1)
         asked = self._given | self.mask(basket)
         held = asked & self.available
-        return Outcome(
+        return BasketAnswers(
             asked=asked,
             held=held,
             spent=cost_of(self.terms, held & ~self._given, held & self._given),

@@ -27,7 +27,7 @@ _PENALTY_IF_THIN = 0.05
 
 
 @dataclass(frozen=True)
-class Plan:
+class Choice:
     stops: frozenset[Basket]
     price: float
 
@@ -39,7 +39,7 @@ class _Measures:
     thin_stops: int
 
 
-class Search:
+class BasketSearch:
     """A local search for the plan with the most quality less weighted cost on held-out cases.
 
     Attributes:
@@ -53,9 +53,9 @@ class Search:
         self._cases, self._settings, self._calibration_cases = cases, settings, calibration_cases
         self._measure = cache(self._try_out)
 
-    def best(self) -> Plan:
+    def best(self) -> Choice:
         pool = self._scout.shortlist()
-        fixed = [Plan(frozenset([basket]), _FIRST_PRICES[1]) for basket in pool]
+        fixed = [Choice(frozenset([basket]), _FIRST_PRICES[1]) for basket in pool]
         qualities = [self._measure(plan).quality for plan in fixed]
         self.gain = max(max(qualities) - qualities[0], _LEAST_GAIN)
         # A basket that is too dear or too poor for every case may be right for some of them.
@@ -64,18 +64,18 @@ class Search:
         firsts.append(max(fixed, key=self._score))
         return max((self._climb(first, pool) for first in firsts), key=self._score)
 
-    def settled(self, plan: Plan) -> Plan:
+    def settled(self, plan: Choice) -> Choice:
         """Return an earlier search's plan at its best price, less a stop that no longer pays."""
         fewer = [plan.stops - {stop} for stop in sorted(plan.stops, key=sorted)]
-        plans = [Plan(stops, plan.price) for stops in (plan.stops, *fewer) if stops]
+        plans = [Choice(stops, plan.price) for stops in (plan.stops, *fewer) if stops]
         return max(map(self._repriced, plans), key=self._score)
 
-    def _repriced(self, plan: Plan) -> Plan:
+    def _repriced(self, plan: Choice) -> Choice:
         if len(plan.stops) == 1:
             return plan
-        return max((plan, *(Plan(plan.stops, price) for price in _PRICES)), key=self._score)
+        return max((plan, *(Choice(plan.stops, price) for price in _PRICES)), key=self._score)
 
-    def _climb(self, plan: Plan, pool: list[Basket]) -> Plan:
+    def _climb(self, plan: Choice, pool: list[Basket]) -> Choice:
         while True:
             better = max((plan, *self._neighbours(plan, pool)), key=self._score)
             (excess, merit), (old_excess, old_merit) = self._score(better), self._score(plan)
@@ -83,34 +83,34 @@ class Search:
                 return better
             plan = self._repriced(better)
 
-    def _neighbours(self, plan: Plan, pool: list[Basket]) -> Iterator[Plan]:
+    def _neighbours(self, plan: Choice, pool: list[Basket]) -> Iterator[Choice]:
         """Yield the plan with one stop dropped, changed by one source, or added."""
         additions = list(pool)
         for stop in sorted(plan.stops, key=sorted):
             others = plan.stops - {stop}
             if others:
-                yield Plan(others, plan.price)
+                yield Choice(others, plan.price)
             near = self._scout.near(stop)
-            yield from (Plan(others | {basket}, plan.price) for basket in near)
+            yield from (Choice(others | {basket}, plan.price) for basket in near)
             additions += near
         if len(plan.stops) < self._settings.patterns:
             prices = _FIRST_PRICES if len(plan.stops) == 1 else (plan.price, plan.price / 2)
             additions = [basket for basket in additions if basket not in plan.stops]
-            yield from (Plan(plan.stops | {new}, price) for new in additions for price in prices)
+            yield from (Choice(plan.stops | {new}, price) for new in additions for price in prices)
 
-    def _score(self, plan: Plan) -> tuple[float, float]:
+    def _score(self, plan: Choice) -> tuple[float, float]:
         """Rank first by how far the mean cost is past its limit, and then by merit."""
         limit = self._settings.mean_cost
         excess = 0.0 if limit is None else max(self._measure(plan).cost - limit, 0)
         return -round(excess, COST_DECIMALS), self._merit(plan, self._settings.cost_weight)
 
-    def _merit(self, plan: Plan, cost_weight: float) -> float:
+    def _merit(self, plan: Choice, cost_weight: float) -> float:
         measures = self._measure(plan)
         share = measures.cost / self._cases.full_cost
         penalty = _PENALTY_FOR_A_STOP * len(plan.stops) + _PENALTY_IF_THIN * measures.thin_stops
         return measures.quality / self.gain - cost_weight * share - penalty
 
-    def _try_out(self, plan: Plan) -> _Measures:
+    def _try_out(self, plan: Choice) -> _Measures:
         _, endings = self.induction.solve(plan.stops, plan.price)
         answered = answered_shares(
             endings.patterns, endings.confidence, endings.error, self._calibration_cases

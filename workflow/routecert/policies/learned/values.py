@@ -20,7 +20,7 @@ _LEAST_SPREAD = 0.02
 
 @dataclass(frozen=True)
 class Endings:
-    """Where a menu leaves each held-out case. The fields are those of `Outcome`."""
+    """Where a menu leaves each held-out case. The fields are those of `BasketAnswers`."""
 
     baskets: NDArray[np.intp]
     patterns: Reals
