@@ -6,6 +6,7 @@ rule certify:
     input:
         calibration="<results>/{study}/routes/calibration.parquet",
         dev="<results>/{study}/routes/dev.parquet",
+        encoding=f"{DATA}/encoding.json",
         checked=data_summary,
     output:
         "<results>/{study}/certificate.json",
@@ -20,13 +21,15 @@ rule certify:
         options=setting("options"),
     shell:
         "{params.stage} --log {log:q} --policy {params.policy} --options {params.options:q}"
-        " --calibration {input.calibration:q} --dev {input.dev:q} --out {output:q}"
+        " --calibration {input.calibration:q} --dev {input.dev:q}"
+        " --encoding {input.encoding:q} --out {output:q}"
 
 
 use rule certify as certify_other_policy with:
     input:
         calibration=f"{POLICY}/calibration.parquet",
         dev=f"{POLICY}/dev.parquet",
+        encoding=f"{DATA}/encoding.json",
     output:
         f"{POLICY}/certificate.json",
     log:

@@ -43,8 +43,8 @@ def test_clear_cases_stop_early_and_the_others_go_on(policy):
     assert cases["answered"].mean() > 0.98
     assert cases["cost"].mean() < 4
     assert policy.route.splitlines()[1:] == [
-        "2. If the case is still open, buy rough.",
-        "3. If the case is still open, buy fine.",
+        "2. If the certificate's rule goes on, buy rough.",
+        "3. If the certificate's rule goes on, buy fine.",
     ]
 
 
@@ -223,3 +223,18 @@ def test_an_estimator_that_reads_the_rest_of_its_batch_is_refused():
     model = make_pipeline(FunctionTransformer(scale), GaussianNB())
     with pytest.raises(InputError, match="alone and among others"):
         routecert.fit(ladder(400, 0), label="y", sources=TESTS, model=model)
+
+
+def test_a_doubt_about_the_table_stays_with_the_certificate_and_the_bundle(tmp_path):
+    table = ladder(600, 0).with_columns(patient_id=pl.int_range(600) // 4)
+    with pytest.warns(routecert.RouteCertWarning, match="no cap will hold"):
+        doubted = fit(table)
+    assert "unit: patient_id" in doubted.certificate.notes[0]
+    doubted.save(tmp_path / "bundle")
+    with pytest.warns(routecert.RouteCertWarning, match="unit: patient_id"):
+        routecert.Policy.load(tmp_path / "bundle")
+
+
+def test_a_source_may_be_a_row_of_pandas(policy):
+    row = ladder(1, 5).to_pandas().iloc[0]
+    assert policy.run(lambda source: row[[source]]).prediction == live(policy, row).prediction

@@ -78,8 +78,10 @@ def fit(
     log = route_all(planned.spec, router, calibration)
     log = with_reference(log, calibration, trained.reference_answers(calibration))
     stamp = Stamp(policy_hash(planned.spec, arrays))
-    certificate = certify_policy("planned", _stamped(log, stamp), dev, study.options)
     encoding = trained.prepared.encoding
+    certificate = certify_policy(
+        "planned", _stamped(log, stamp), dev, study.options, encoding.doubts
+    )
     bundle = Bundle.of(planned.spec, arrays, encoding, certificate, router=router)
     return Policy(replace(bundle, unsavable=unsavable))
 

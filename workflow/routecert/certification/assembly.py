@@ -55,13 +55,14 @@ def assemble(
     classes = (
         class_records(sample, stops.row, answered, said) if options.target != "correct" else ()
     )
+    refused = 0 if sample.refused is None else int(sample.refused[stops.row].sum())
     return Certificate(
         format_version=FORMAT_VERSION,
         routecert_version=routecert.__version__,
         status=status,
         cautions=tuple(cautions_of(classes)),
         guarantee=statement.guarantee(status, outcome, intake, options, log.deployable),
-        notes=statement.notes(status, outcome, intake, options, log, of_logs),
+        notes=statement.notes(status, outcome, intake, options, log, of_logs, refused),
         options=options,
         logs=logs,
         policy=log.policy,

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from routecert.base.errors import RouteCertWarning
+from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import Options
 from routecert.certificate.pool import Pool
 from routecert.certification.methods.outcome import Outcome
@@ -36,6 +37,12 @@ def with_doubts(outcome: Outcome, logs: Mapping[str, RouteLog], options: Options
     )
 
 
+def doubting_table(certificate: Certificate, doubts: Iterable[str]) -> Certificate:
+    """Return the certificate with doubts about the table behind its logs, as its first notes."""
+    notes = (*(f"{_OPENING}table: {doubt}" for doubt in doubts), *certificate.notes)
+    return certificate.model_copy(update={"notes": notes})
+
+
 def without_doubts(notes: Iterable[str]) -> tuple[str, ...]:
     """Return the other notes. A doubt may rest on a column that a faithful copy need not have."""
     return tuple(note for note in notes if not note.startswith(_OPENING))
@@ -50,7 +57,8 @@ def _doubts(log: RouteLog, options: Options) -> Iterator[Doubt]:
     yield from agreeing_failures(log, right, target)
     if target in log.content_columns:
         yield from of_classes(log, target, options.no_answer)
-    if options.method != "sets":
+    # The confidence of a policy that RouteCert fitted is what it should be.
+    if options.method != "sets" and log.policy is None:
         yield from of_confidence(log, right)
 
 

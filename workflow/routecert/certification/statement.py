@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import SupportsFloat
 
+import polars as pl
+
 from routecert.certificate.caps import Cap, caps_of
 from routecert.certificate.methods import METHODS
 from routecert.certificate.options import Options
@@ -52,14 +54,23 @@ def guarantee(
 
 
 def notes(
-    status: Status, outcome: Outcome, intake: Intake, options: Options, log: RouteLog, of_logs: bool
+    status: Status,
+    outcome: Outcome,
+    intake: Intake,
+    options: Options,
+    log: RouteLog,
+    of_logs: bool,
+    refused: int,
 ) -> tuple[str, ...]:
-    """Return what a reader must know beside the guarantee."""
+    """Return what a reader must know beside the guarantee.
+
+    `refused` counts the cases that came to a row where the policy itself declined them.
+    """
     claims = status in ("certified", "coverage")
     floor = smallest_certifiable_group(options.alpha, options.delta)
     plan, rule = outcome.plan, outcome.rule
     model = plan.fallback if plan and plan.fallback_is_target else "the full-information model"
-    refused = log.terminal["declined_because"].count() if log.has("declined_because") else 0
+    reasons = log.terminal["declined_because"].drop_nulls() if log.has("declined_because") else None
     failed = (
         0
         if log.is_pool
@@ -90,12 +101,7 @@ def notes(
             f"No cap covers the answers that {options.fallback} gives as the fallback. Decisions "
             "mark them: covered is false.",
         ),
-        (
-            refused,
-            f"The policy itself declined {refused:,} of {log.cases:,} cases, as it does where a "
-            "value "
-            "is blank or out of range. The cap covers only cases like those that had results.",
-        ),
+        *((True, note) for note in _of_refusals(reasons, refused)),
         (
             failed,
             f"{failed:,} of {log.cases:,} cases ended on a call that failed. They count as "
@@ -162,7 +168,7 @@ def notes(
         ),
         (
             log.has("unavailable")
-            and not refused
+            and reasons is None
             and log.table["unavailable"].null_count() < log.table.height,
             "Some sources were unavailable in calibration. Gaps are covered only if they arise "
             'live as they did there: a blank in old records often means "not ordered", while a '
@@ -178,6 +184,17 @@ def notes(
         ),
     ]
     return tuple(note for applies, note in candidates if applies)
+
+
+def _of_refusals(reasons: pl.Series | None, refused: int) -> Iterator[str]:
+    if reasons is not None:
+        commonest = reasons.cast(pl.String).mode().sort()[0]
+        opt_in = " If blanks arise live as they did here, a study may say gaps: unavailable."
+        yield (
+            f"The cap covers only cases like those that had results. The policy itself declined "
+            f"{refused:,} calibration cases. Along their whole paths, its commonest reason is: "
+            f"{commonest}{opt_in * ('is blank' in commonest)}"
+        )
 
 
 def _cap(outcome: Outcome, options: Options) -> str:

@@ -14,6 +14,7 @@ from pydantic import Field, ValidationError
 from routecert.base.arrays import Block, Flags
 from routecert.base.errors import InputError
 from routecert.base.outputs import write_text
+from routecert.base.stored import optional
 from routecert.base.versions import require_readable
 from routecert.data.cases import Objections
 from routecert.data.sources import ArraySource, ColumnsSource, Source, SourceValues
@@ -50,6 +51,7 @@ class Encoding(Stored):
         gaps: Whether a blank ends its case, or the policy goes on without the value.
         id_column: The study's column of ids; `unit_column` likewise.
         groups: The columns within whose values the error is capped.
+        doubts: What in the table could make its certificate false.
     """
 
     format_version: int = FORMAT_VERSION
@@ -59,6 +61,7 @@ class Encoding(Stored):
     id_column: str | None = None
     unit_column: str | None = None
     groups: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = optional(())
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -74,6 +77,11 @@ class Encoding(Stored):
                 f'there is no source "{name}". The sources are {", ".join(self.names)}.'
             )
         return self.sources[self.names.index(name)]
+
+    def as_cells(self, name: str, value: Any) -> object:
+        """Return a row of a pandas table as the mapping that a source of columns takes."""
+        is_row = hasattr(value, "index") and hasattr(value, "to_dict")
+        return value.to_dict() if is_row and isinstance(self.source(name), ColumnsSource) else value
 
     def encode_source(self, name: str, value: object) -> Received:
         """Encode one live source, from a mapping of its columns to their cells, or from its array.

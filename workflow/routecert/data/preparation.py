@@ -32,6 +32,7 @@ def prepare_cases(records: Records, settings: DataSettings) -> Prepared:
     rows = split_rows(records, settings.shares, settings.split_seed)
     _check_classes(records, records.labels.gather(rows["train"]))
     encoding = fit_encoding(records, rows["train"], settings)
+    encoding = encoding.model_copy(update={"doubts": records.doubts})
     blocks, available, objections = encoding.encode_cases(records.values)
     classes = in_order(records.labels.gather(np.concatenate([rows["train"], rows["dev"]])).unique())
     positions = {name: position for position, name in enumerate(classes)}

@@ -28,6 +28,7 @@ class Records:
         splits: Each case's place among `SPLITS`. Without them the split is random.
         groups: The columns within whose values a cap holds. A blank is null.
         notes: Sentences for the user about what the reader did, such as what it left out.
+        doubts: Sentences on what could make a certificate of these cases false.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Records:
     splits: pl.Series | None = None
     groups: Mapping[str, pl.Series] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @property
     def case_ids(self) -> pl.Series:

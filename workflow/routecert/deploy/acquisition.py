@@ -72,6 +72,7 @@ class Acquisition:
         A value that cannot be used raises `InputError` and leaves the case as it was.
         """
         self._require_wanted(source)
+        value = self._bundle.encoding.as_cells(source, value)
         received = self._bundle.encoding.encode_source(source, value)
         groups = groups_with(self._bundle, self._progress.groups, source, value)
         self._receive(source, received, groups)

@@ -73,6 +73,8 @@ class Policy:
         bundle = read_bundle(Path(folder).expanduser(), device)
         if caveat := _WITHOUT_A_CAP.get(bundle.certificate.status):
             warnings.warn(f"{folder}: {caveat}.", RouteCertWarning, stacklevel=2)
+        for doubt in bundle.encoding.doubts:
+            warnings.warn(f"{folder}: in its table, {doubt}", RouteCertWarning, stacklevel=2)
         if bundle.encoding.format_version == 1:
             warnings.warn(f"{folder}: {_UNGUARDED}.", RouteCertWarning, stacklevel=2)
         return cls(bundle)
@@ -137,6 +139,7 @@ class Policy:
             raise InputError("held must map the name of each source to its value.")
         received = {}
         for source, value in (held or {}).items():
+            value = bundle.encoding.as_cells(source, value)
             received[source] = bundle.encoding.encode_source(source, value)
             identity = replace(identity, groups=groups_with(bundle, identity.groups, source, value))
         return Acquisition(bundle, identity, received)

@@ -1,12 +1,13 @@
 """Certifying a study's policy from its route logs, and what its dev log says of that beforehand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from routecert.base.errors import InputError
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import Options, parse_options
 from routecert.certification.api import certify, sample_of
+from routecert.certification.doubts import doubting_table
 from routecert.certification.intake import settle_options, taken_in
 from routecert.certification.methods.dispatch import cells_of
 from routecert.design.outlook import Outlook, outlook_of
@@ -15,9 +16,16 @@ from routecert.study.planned_keys import stopping_of
 
 
 def certify_policy(
-    policy: str, calibration: LogSource, dev: LogSource, options: Options
+    policy: str,
+    calibration: LogSource,
+    dev: LogSource,
+    options: Options,
+    doubts: Sequence[str] = (),
 ) -> Certificate:
-    """Certify as `certify` does. By default the certificate ends a planned policy's paths."""
+    """Certify as `certify` does. By default the certificate ends a planned policy's paths.
+
+    `doubts` are those about the study's table, which its logs no longer show.
+    """
     reading = options.reading
     logs = (
         read_log(calibration, reading=reading),
@@ -25,7 +33,7 @@ def certify_policy(
     )
     if policy == "planned" and all(log.has_paths for log in logs):
         options = options.model_copy(update={"stopping": stopping_of(options)})
-    return certify(logs[0], dev=logs[1], **options.model_dump())
+    return doubting_table(certify(logs[0], dev=logs[1], **options.model_dump()), doubts)
 
 
 def outlook_of_log(dev: LogSource, tested: int, given: Mapping[str, Any]) -> Outlook:

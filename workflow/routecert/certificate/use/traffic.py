@@ -111,7 +111,8 @@ def _unseen(now: pl.Series, known: Mapping[str, int]) -> dict[str, int]:
 
 def _listed(new: Mapping[str, int], known: Collection[str]) -> str:
     def described(name: str) -> str:
-        near = nearest(name, known, likeness=0.4)
+        reordered = (other for other in known if set(other.split("+")) == set(name.split("+")))
+        near = next(reordered, None) or nearest(name, known, likeness=0.4)
         return f"{quoted(name)} (the nearest known is {quoted(near)})" if near else quoted(name)
 
     return ", ".join(map(described, list(new)[:_LISTED])) + ", ..." * (len(new) > _LISTED)

@@ -49,12 +49,13 @@ def from_table(table: Table, settings: DataSettings, roles: Mapping[str, str]) -
     for name in settings.categories:
         if table.column(name).name not in used:
             raise InputError(f"{table.name}: {name} is under `categories` but is in no source.")
-    _warn(table, doubts(table, roles, [name for source in columns.values() for name in source]))
+    doubted = tuple(doubts(table, roles, [name for source in columns.values() for name in source]))
+    _warn(table, doubted)
     used |= {*roles.values(), *(table.column(name).name for name in settings.groups)}
     unused = [name for name in table.columns if name not in used]
     shown = ", ".join(unused[:10]) + (f" and {len(unused) - 10} more" if len(unused) > 10 else "")
     notes = (f"Columns in no source, and so not used: {shown}.",) if unused else ()
-    return replace(records, columns=columns, notes=notes)
+    return replace(records, columns=columns, notes=notes, doubts=doubted)
 
 
 def without_sources(

@@ -3,11 +3,20 @@
 from pathlib import Path
 
 from routecert.certificate.options import Options
+from routecert.data.encoding import Encoding
 from routecert.study.certifying import certify_policy
 
 
-def issue(calibration: Path, dev: Path, options: Options, out: Path, policy: str = "") -> None:
+def issue(
+    calibration: Path,
+    dev: Path,
+    options: Options,
+    out: Path,
+    policy: str = "",
+    encoding: Path | None = None,
+) -> None:
     """Write the certificate, also where nothing passes, and print what it says."""
-    certificate = certify_policy(policy, calibration, dev, options)
+    doubts = Encoding.load(encoding).doubts if encoding else ()
+    certificate = certify_policy(policy, calibration, dev, options, doubts)
     certificate.save(out)
     print(certificate.summary())

@@ -38,14 +38,14 @@ class Itinerary(Record):
     def describe(self, names: Sequence[str]) -> str:
         """Say what is bought first and what next, a step a line."""
         start = ", ".join(names[source] for source in self.stops[0].sources)
-        lines = [f"Start with {start}." if start else "Start."]
+        lines = [f"Start with {start}." if start else "Start with nothing."]
         for before, stop in itertools.pairwise(self.stops):
             added = ", ".join(names[s] for s in stop.sources if s not in before.sources)
             steps = [f"buy {added}"] if added else []
             if self.fork and stop.forked and not before.forked:
                 branches = "".join(f"\n     {line}" for line in _branches(self.fork, names))
                 steps.append(f"go by {self.fork.question.subject}:{branches}")
-            unless = "If the case is still open"
+            unless = "If the certificate's rule goes on"
             if before.enough is not None:
                 unless = f"If the confidence is below {before.enough:g}"
             lines.append(f"{unless}, {' and '.join(steps)}.")
