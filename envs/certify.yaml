@@ -15,5 +15,6 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - scipy==1.17.1
+      - tqdm==4.70.2
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5

@@ -23,6 +23,7 @@ dependencies:
       - kiwisolver==1.5.1
       - matplotlib==3.11.2
       - multidict==7.2.1
+      - narwhals==2.31.0
       - numpy==2.4.6
       - packaging==25.0
       - pandas==3.1.2
@@ -35,6 +36,7 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pyparsing==3.3.4
+      - pyreadstat==1.3.8
       - python-dateutil==4.0.0
       - requests==2.34.2
       - scipy==1.17.1

@@ -15,10 +15,10 @@ _TABLES = ("charset-normalizer", "fastexcel")
 _MODELS = (*_EVERY_STAGE, *_TABLES, "safetensors", "scikit-learn", "scipy", "skops", "tqdm")
 # What the stages of each kind import. A test holds these lists against the code.
 ENVIRONMENTS = {
-    "data": (*_EVERY_STAGE, *_TABLES, "requests", "scipy", "tqdm", "wfdb"),
+    "data": (*_EVERY_STAGE, *_TABLES, "pyreadstat", "requests", "scipy", "tqdm", "wfdb"),
     "models": _MODELS,
     "torch": (*_MODELS, "torch"),
-    "certify": (*_EVERY_STAGE, *_TABLES, "scipy"),
+    "certify": (*_EVERY_STAGE, *_TABLES, "scipy", "tqdm"),
     "report": (*_EVERY_STAGE, *_TABLES, "jinja2", "scipy", "seaborn"),
 }
 

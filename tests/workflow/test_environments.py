@@ -87,7 +87,9 @@ def test_an_environment_agrees_with_the_lock_file(environment):
 
 @pytest.mark.parametrize("environment", ENVIRONMENTS)
 def test_an_environment_holds_what_its_stages_import_and_no_more(environment, imported):
-    assert imported[environment] - packages_of(environment) == set()
+    # Only the data stages are ever given a Stata, SPSS or SAS file.
+    unneeded = set() if environment == "data" else {"pyreadstat"}
+    assert imported[environment] - unneeded - packages_of(environment) == set()
     assert packages_of(environment) - with_requirements(imported[environment]) == set()
 
 

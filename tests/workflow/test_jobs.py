@@ -46,14 +46,12 @@ def test_a_file_never_replaces_a_folder(tmp_path):
     assert (tmp_path / "folder" / "kept").exists()
 
 
-def test_weights_of_a_later_format_or_another_kind_are_refused(tmp_path, monkeypatch):
+def test_weights_of_a_later_format_or_another_kind_are_refused(tmp_path):
     path = tmp_path / "w.safetensors"
     weights.save_weights(path, "reference", {}, {"w": np.ones(2)})
     with pytest.raises(InputError, match="holds reference weights"):
         weights.load_weights(path, "policy")
-    with monkeypatch.context() as later:
-        later.setattr(weights, "FORMAT_VERSION", 99)
-        weights.save_weights(path, "reference", {}, {})
+    weights.save_weights(path, "reference", {}, {}, version=99)
     with pytest.raises(InputError, match="format version 99"):
         weights.load_weights(path, "reference")
 
