@@ -1,4 +1,4 @@
-"""Certificates of format version 1, two of them from a search that is gone."""
+"""Stored certificates. Two of format version 1 come from a search that is gone."""
 
 import json
 from pathlib import Path
@@ -49,3 +49,11 @@ def test_a_recheck_notices_a_changed_certificate(tamper):
     content = json.loads((STORED / "stopping.json").read_text())
     tamper(content)
     assert verify(Certificate.model_validate(content), LOG, dev=DEV) != []
+
+
+def test_a_certificate_of_version_2_reads_its_log_as_it_did():
+    folder = STORED.parents[1] / "v2" / "mapped"
+    certificate = Certificate.load(folder / "certificate.json")
+    decisions = certificate.apply(folder / "log.csv")
+    assert decisions["answered"].mean() == certificate.answered_share
+    assert set(decisions["prediction"].drop_nulls()) == {"250", "250.0"}

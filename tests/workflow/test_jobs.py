@@ -51,7 +51,7 @@ def test_weights_of_a_later_format_or_another_kind_are_refused(tmp_path):
     weights.save_weights(path, "reference", {}, {"w": np.ones(2)})
     with pytest.raises(InputError, match="holds reference weights"):
         weights.load_weights(path, "policy")
-    weights.save_weights(path, "reference", {}, {}, version=99)
+    path.write_bytes(weights.weights_as_bytes("reference", {}, {}, version=99))
     with pytest.raises(InputError, match="format version 99"):
         weights.load_weights(path, "reference")
 
