@@ -132,7 +132,8 @@ def test_a_result_records_its_settings_packages_and_inputs(project):
     assert record["settings"]["options"]["alpha"] == 0.1
     assert record["routecert"] == routecert.__version__
     assert set(record["inputs"]) == {
-        f"{RESULTS}/routes/{s}.parquet" for s in ("dev", "calibration")
+        f"{RESULTS}/{name}"
+        for name in ("routes/dev.parquet", "routes/calibration.parquet", "data/encoding.json")
     }
     assert "scipy" in record["packages"]
     assert "torch" not in record["packages"]
