@@ -10,7 +10,7 @@ from routecert.certificate.plan import Judge, Plan, Step
 from routecert.certificate.pool import Pool
 from routecert.design.brief import Brief
 from routecert.design.judges import chances_of, fit_judge, fit_scale
-from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose, share_for_rival
+from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, propose
 from routecert.design.routes import Answers, Held, Route, RouteSearch, shortlist
 from routecert.design.smoothing import hedged
 
@@ -54,15 +54,6 @@ class PoolEvidence:
     def error(self, source: str) -> float:
         """Return the share of design cases on which a source gives no right answer."""
         return float(self._error[source])
-
-    def likeness(self, route: Route, other: Route) -> float:
-        """Return the correlation of two routes' errors among the answers that they would give."""
-        errors = []
-        for last in (self.answers(route[-1]), self.answers(other[-1])):
-            assert last.chance is not None
-            errors.append(last.rows.wrong & (last.chance < 0.5))
-        ours, theirs = errors
-        return float(min((ours & theirs).sum() / np.sqrt(max(ours.sum() * theirs.sum(), 1)), 0.99))
 
     def plan(self, route: Route) -> Plan:
         """Return the plan that follows a route. Within a step, the cheaper source comes first."""
@@ -127,24 +118,12 @@ def design_pool(pool: Pool, empty: Plan, cells: CellMap, options: Options, teste
     search = RouteSearch(evidence, cells, brief)
     ranked = search.ranked()
     lone = [route for route in ranked if len(route[-1]) == 1]
-    finalists = search.finalists(list(dict.fromkeys(shortlist(ranked) + lone[:1])))
-    if not finalists:
+    found = search.finalists(list(dict.fromkeys(shortlist(ranked) + lone[:1])))[:1]
+    if not found:
         return Proposal(brief, [])
-    route, first = finalists[0]
-    leader = min(route[-1], key=lambda source: (evidence.error(source), source))
-    others = [other for other in ranked if leader not in other[-1]][:1]
-    rivals = finalists[1:] + search.finalists(
-        [other for other in others if other not in dict(finalists)]
-    )
-    offers = [
-        share_for_rival(first, rival, evidence.likeness(route, other)) for other, rival in rivals
-    ]
-    found, second = finalists[:1], RESERVE
-    if offers and (share := max(offers)[1]) > RESERVE:
-        found, second = [*found, rivals[offers.index(max(offers))]], share
     # The best lone source may be the very one whose design cases misled, so keep the surest too.
     surest = sorted(lone, key=lambda alone: evidence.error(*alone[-1]))
     simpler = dict.fromkeys([*lone[:1], *surest[:1], *lone[1:]])
     spare = [alone for alone in simpler if alone not in dict(found)]
-    found += search.finalists(spare[: MOST_RESERVES + 1 - len(found)], RESERVE)
-    return propose(brief, [(sequence, evidence.plan(each)) for each, sequence in found], second)
+    found += search.finalists(spare[:MOST_RESERVES], RESERVE)
+    return propose(brief, [(sequence, evidence.plan(each)) for each, sequence in found])

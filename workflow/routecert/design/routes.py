@@ -11,7 +11,7 @@ from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.cells import CellMap
 from routecert.certificate.sample import Sample, stack_paths, steps_taken
 from routecert.design.brief import Brief
-from routecert.design.gates import Gates
+from routecert.design.gates import RANKS, Gates
 from routecert.design.partition import blank_rule
 from routecert.design.proposal import insured
 from routecert.design.search import AMONG_OTHERS, Search
@@ -111,7 +111,7 @@ def judge_paths(
         rows = (rng.permutation(paths.cases) < most)[paths.case]
         paths, chance = paths.take(rows), chance[rows]
     blank = blank_rule(paths, cells, True, brief)
-    ranks = 128 if final else RANKS_IN_A_TRIAL
+    ranks = RANKS if final else RANKS_IN_A_TRIAL
     gates = Gates(
         paths, chance, blank, brief, ranks=ranks, by_answer=final and steps[0].chance is None
     )

@@ -9,7 +9,7 @@ from scipy import special
 
 from routecert.base.arrays import Flags, Floats, Integers
 from routecert.certificate.rule import Rule
-from routecert.design.forecast import REHEARSALS, Forecast
+from routecert.design.forecast import Forecast
 from routecert.design.gates import COST, Gates
 from routecert.design.search import Attitude, Search
 from routecert.design.starts import furthest_passed, share_along_cutoffs
@@ -23,7 +23,7 @@ _HOPELESS = -2.3
 _FOR_THE_WARY = 0.06
 # The search picks what looks best, so the tests' scores fall a little short of its forecast.
 _OPTIMISM, _SURPRISE = 0.2, 1.1
-_MOST_CASES_REHEARSED = 1500
+_REHEARSALS, _MOST_CASES_REHEARSED = 1024, 1500
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,10 @@ def build_sequence(
     weights[0] += _FOR_THE_WARY
     reached = furthest_passed(forecast, delta * weights)
     passed = np.flatnonzero(reached >= 0)
-    saving = forecast.answered[passed, reached[passed]].sum() / REHEARSALS
+    saving = forecast.answered[passed, reached[passed]].sum() / _REHEARSALS
     cost = totals[reached[passed], COST].mean() if passed.size else totals[0, COST]
     return PolicySequence(
-        gates, settings, weights, passed.size / REHEARSALS, float(saving), float(cost), forecast
+        gates, settings, weights, passed.size / _REHEARSALS, float(saving), float(cost), forecast
     )
 
 
@@ -117,13 +117,17 @@ def _in_order(search: Search, settings: list[Integers]) -> list[Integers]:
 
 
 def _rehearse(search: Search, settings: list[Integers], totals: Floats) -> Forecast:
-    """Draw the tests' scores, alike for two policies as far as they answer the same cases."""
-    gates, rng = search.gates, search.rng
+    """Draw the tests' scores, alike for two policies as far as they answer the same cases.
+
+    Every sequence gets the same draws, so that their noise does not choose between routes.
+    """
+    gates, rng = search.gates, np.random.default_rng(search.brief.options.seed)
     ends = np.array([gates.ends(each)[:_MOST_CASES_REHEARSED] for each in settings])
     loadings = np.sqrt(gates.endings[ends.T, search.slots : COST])
     loadings /= np.maximum(np.linalg.norm(loadings, axis=0), 1e-12)
-    noise = np.tensordot(rng.standard_normal((REHEARSALS, len(loadings))), loadings, axes=1)
+    noise = np.tensordot(rng.standard_normal((_REHEARSALS // 2, len(loadings))), loadings, axes=1)
+    noise = np.concatenate([noise, -noise])
     scores = search.normal_scores(totals) + search.spread * (_SURPRISE * noise - _OPTIMISM)
-    affordable = rng.standard_normal((REHEARSALS, 1)) < search.room(totals)
+    affordable = rng.standard_normal((_REHEARSALS, 1)) < search.room(totals)
     worth = np.maximum.accumulate(search.saving(totals) * affordable, axis=1)
     return Forecast(np.arange(len(settings), dtype=float), worth, special.ndtr(-scores.min(axis=2)))
