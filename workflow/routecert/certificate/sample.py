@@ -182,19 +182,18 @@ class Sample:
         return {name: rows for name, rows in zip(names, groups, strict=True) if rows.size}
 
 
-def steps_taken(steps: Sequence[Sample], reached: Flags | None = None) -> Flags:
+def steps_taken(steps: Sequence[Sample]) -> Flags:
     """Mark, as (step, case), the rows that `stack_paths` keeps."""
-    taken = np.ones((len(steps), steps[0].cases), bool) if reached is None else reached
     if steps[0].refused is None:
-        return taken
-    refusals = np.array([step.refused for step in steps]) & taken
-    return np.asarray(taken & (refusals.cumsum(axis=0) == refusals))
+        return np.ones((len(steps), steps[0].cases), bool)
+    refusals = np.array([step.refused for step in steps])
+    return np.asarray(refusals.cumsum(axis=0) == refusals)
 
 
-def stack_paths(steps: Sequence[Sample], reached: Flags | None = None) -> Sample:
+def stack_paths(steps: Sequence[Sample]) -> Sample:
     """Return the paths whose steps are these samples, each with a row for each of the same cases.
 
-    `reached`, as (step, case), marks the steps that each case takes. A refusal ends a path.
+    A refusal ends a path.
     """
     first = steps[0]
     patterns = tuple(dict.fromkeys(pattern for step in steps for pattern in step.patterns))
@@ -206,7 +205,7 @@ def stack_paths(steps: Sequence[Sample], reached: Flags | None = None) -> Sample
     arrays["pattern"] = np.array(
         [np.array([*map(patterns.index, step.patterns)])[step.pattern] for step in steps]
     )
-    case, step = np.nonzero(steps_taken(steps, reached).T)
+    case, step = np.nonzero(steps_taken(steps).T)
     arrays = {name: values[step, case] for name, values in arrays.items()}
     arrays["last"] = np.diff(case, append=first.cases) > 0
     groups = first.groups and first.groups.take(case)

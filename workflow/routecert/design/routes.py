@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from routecert.base.arrays import Flags, Floats, Integers
+from routecert.base.arrays import Floats, Integers
 from routecert.certificate.cells import CellMap
 from routecert.certificate.sample import Sample, stack_paths, steps_taken
 from routecert.design.brief import Brief
@@ -36,12 +36,13 @@ SIMPLICITY = 2.0
 class Answers:
     """A row for each design case, had it bought some set of sources.
 
-    `chance` is each row's chance of an error given all that is held. If it is None, it is fitted
-    along each route from the confidences.
+    `chance` is each row's chance of an error. It is `rough` if it rests on this stop's confidence
+    alone. Cases that an earlier stop sent on are harder than that, so a final fits it afresh.
     """
 
     rows: Sample
-    chance: Floats | None = None
+    chance: Floats
+    rough: bool = False
 
 
 class Evidence(Protocol):
@@ -87,22 +88,14 @@ class Judgement:
         return build_sequence(self.search, self.settings, shut, share)
 
 
-def judge_paths(
-    steps: Sequence[Answers],
-    cells: CellMap,
-    brief: Brief,
-    *,
-    reached: Flags | None = None,
-    final: bool = False,
+def _judge_paths(
+    steps: Sequence[Answers], cells: CellMap, brief: Brief, final: bool
 ) -> Judgement | None:
-    """Score paths through these steps, quickly or for the final. None if nothing can be answered.
-
-    `reached`, as (step, case), marks the steps that each case takes, where paths branch.
-    """
+    """Score paths through these steps, quickly or for the final. None if nothing is answered."""
     rng = np.random.default_rng(brief.options.seed)
-    taken = steps_taken([step.rows for step in steps], reached)
-    paths = stack_paths([step.rows for step in steps], taken)
-    if steps[0].chance is None:
+    taken = steps_taken([step.rows for step in steps])
+    paths = stack_paths([step.rows for step in steps])
+    if final and steps[0].rough:
         chance = error_chances(paths)
     else:
         chance = np.array([step.chance for step in steps]).T[taken.T]
@@ -112,9 +105,7 @@ def judge_paths(
         paths, chance = paths.take(rows), chance[rows]
     blank = blank_rule(paths, cells, True, brief)
     ranks = RANKS if final else RANKS_IN_A_TRIAL
-    gates = Gates(
-        paths, chance, blank, brief, ranks=ranks, by_answer=final and steps[0].chance is None
-    )
+    gates = Gates(paths, chance, blank, brief, ranks=ranks, by_answer=False)
     if not gates.keys:
         return None
     search, alpha = Search(gates, rng), brief.options.alpha
@@ -182,7 +173,7 @@ class RouteSearch:
 
     def _judge(self, route: Route, final: bool) -> Judgement | None:
         steps = [self.evidence.answers(held) for held in route]
-        return judge_paths(steps, self.cells, self.brief, final=final)
+        return _judge_paths(steps, self.cells, self.brief, final)
 
     def _try(self, route: Route) -> None:
         if route not in self.scores:

@@ -126,7 +126,7 @@ class LibraryEvidence:
             groups=self._groups,
             refused=np.asarray((asked & cases.refused).any(axis=1)),
         )
-        return Answers(rows, error_chances(rows))
+        return Answers(rows, error_chances(rows), rough=True)
 
     def _levels(self, fork: Fork) -> Integers:
         if fork.question.kind == "answer":
