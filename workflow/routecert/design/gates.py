@@ -17,7 +17,7 @@ from routecert.design.partition import outside_groups, partition
 ANSWER, DECLINE = 0, 1
 COST, PRICE = -2, -1
 # The places that a cutoff can take. One too few answers costs a decline, so the grid is fine.
-RANKS = 384
+RANKS = 256
 # With a class cap and no decline_cost, the part of a decline's weight that falls on capped classes.
 # A class cap is met most easily by declining the class, which is not what was asked.
 CAPPED_CLASSES = 0.3

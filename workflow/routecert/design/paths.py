@@ -12,14 +12,15 @@ from routecert.certificate.options import Options
 from routecert.certificate.rule import Rule
 from routecert.certificate.sample import Sample
 from routecert.design.brief import Brief
-from routecert.design.gates import DECLINE, Gates
+from routecert.design.gates import DECLINE, RANKS, Gates
 from routecert.design.partition import blank_rule
 from routecert.design.proposal import MOST_RESERVES, RESERVE, Proposal, insured, propose
 from routecert.design.search import AMONG_OTHERS, Attitude, Search
 from routecert.design.sequence import build_sequence
 from routecert.design.smoothing import error_chances
 
-MOST_DESIGN_ROWS, MOST_FRONTIER_ROWS = 12_000, 4000
+MOST_DESIGN_ROWS = 12_000
+MOST_FRONTIER_ROWS, FRONTIER_RANKS = 4000, 96
 FINALISTS = 3
 MOST_STOPS_ALONE = 6
 # Limits on the cost, from the cost of the first rows (0) to that of the last (1).
@@ -69,6 +70,7 @@ def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rul
         cells,
         Brief.of(aim, brief.tested, brief.designing, float(cost.max())),
         MOST_FRONTIER_ROWS,
+        FRONTIER_RANKS,
     )
     gates = search.gates
     if not gates.keys:
@@ -84,7 +86,7 @@ def frontier_rules(design: Sample, cells: CellMap, brief: Brief) -> Iterator[Rul
 
 
 def _search_on(
-    design: Sample, cells: CellMap, brief: Brief, rows: int = MOST_DESIGN_ROWS
+    design: Sample, cells: CellMap, brief: Brief, rows: int = MOST_DESIGN_ROWS, ranks: int = RANKS
 ) -> Search:
     rng = np.random.default_rng(brief.options.seed)
     most = max(rows // (int(design.step.max()) + 1), rows // 6)
@@ -95,7 +97,7 @@ def _search_on(
         kept = (rng.permutation(design.cases) < most)[design.case]
         design, chance = design.take(kept), chance[kept]
     blank = blank_rule(design, cells, brief.options.stopping == "certified", brief)
-    return Search(Gates(design, chance, blank, brief), rng)
+    return Search(Gates(design, chance, blank, brief, ranks=ranks), rng)
 
 
 def _stops(gates: Gates) -> list[Flags]:
