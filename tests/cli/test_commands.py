@@ -181,6 +181,15 @@ def test_run_refuses_a_study_file_that_is_missing_or_not_utf8(run, tmp_path):
     assert (code, error) == (2, "Error: old.yaml, line 2: not UTF-8. Save it as UTF-8.\n")
 
 
+def test_run_hands_on_the_dashes_that_end_the_options(run, tmp_path, monkeypatch):
+    (tmp_path / "mine.yaml").write_text("{}")
+    commands = []
+    monkeypatch.setattr(os, "execve", lambda _, command, __: commands.append(command))
+    assert run("run --configfile mine.yaml -- results/digits/bundle")[0] == 0
+    assert commands[0].count("--") == 1
+    assert commands[0][-4:] == ["--configfile", "mine.yaml", "--", "results/digits/bundle"]
+
+
 def test_run_finds_the_built_in_profile_unless_the_folder_has_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     built_in = Path(snakemake_command(["--profile=slurm"])[-1])

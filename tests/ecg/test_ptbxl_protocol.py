@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 
 from routecert.paper.ptbxl.calibrator import Calibrator
 from routecert.paper.ptbxl.paper_tables import balanced_accuracy, paper_tables
-from routecert.paper.ptbxl.protocol import Fold, Protocol, fix_protocol, nine_slots
+from routecert.paper.ptbxl.protocol import Protocol, ScoredFold, fix_protocol, nine_slots
 
 # Sure where the absolute logit is at least log 9, about 2.2.
 PLAIN = Protocol(calibrators=(Calibrator(intercept=0, slope=1),) * 3, threshold=0.9)
@@ -86,7 +86,7 @@ def drawn(random, patients, spread, slope):
     """A law whose stages are independent, each wrong with chance expit(-slope * |logit|)."""
     size = np.abs(random.normal(0, spread, (patients, 3)))
     wrong = random.random((patients, 3)) < expit(-slope * size)
-    return Fold(np.arange(patients), np.ones(patients, bool), np.where(wrong, -size, size))
+    return ScoredFold(np.arange(patients), np.ones(patients, bool), np.where(wrong, -size, size))
 
 
 def true_risk(least_size, spread, slope):

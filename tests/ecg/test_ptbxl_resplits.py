@@ -7,7 +7,7 @@ import pytest
 from routecert.certificate.options import Options
 from routecert.paper.ptbxl.ensemble import Ensemble, Scores
 from routecert.paper.ptbxl.outcomes import clinical
-from routecert.paper.ptbxl.protocol import Fold
+from routecert.paper.ptbxl.protocol import ScoredFold
 from routecert.paper.ptbxl.resplits import deal, judge_design, judge_paper, summarise
 from routecert.routing.terms import Terms
 
@@ -52,7 +52,7 @@ def test_a_stage_adds_up_the_evidence_of_its_leads_and_of_no_others():
 @pytest.mark.parametrize(
     ("read", "judge"),
     [
-        (Fold.from_scores, judge_paper),
+        (ScoredFold.from_scores, judge_paper),
         (Scores.from_table, lambda *parts: judge_design(*parts, TERMS, OPTIONS)),
     ],
 )

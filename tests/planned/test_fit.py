@@ -131,9 +131,28 @@ def test_every_kind_of_cap_is_tested_and_an_unseen_group_buys_nothing():
     policy = fit(with_sites(ladder(3000), ["A", "B"]), group_alpha={"site": 0.1}, **caps)
     subjects = {cap.subject for cap in policy.certificate.caps}
     assert subjects >= {"class ill", "answer well", "group site = A", "group site = B"}
-    cases = decided(policy, with_sites(ladder(200, seed=1), ["A", "C"]))
+    with pytest.warns(routecert.RouteCertWarning, match='a site for which .* "C"'):
+        cases = decided(policy, with_sites(ladder(200, seed=1), ["A", "C"]))
     assert cases[::2]["answered"].mean() > 0.9
     assert cases[1::2].select(pl.sum("answered", "cost")).row(0) == (0, 0)
+
+
+def test_exact_names_keep_groups_apart_in_calibration_and_live():
+    def with_sites(table, sites):
+        return table.with_columns(site=pl.Series(np.resize(sites, table.height)))
+
+    table = with_sites(ladder(1500), ["250", "250.0"])
+    policy = fit(table, group_alpha={"site": 0.1}, exact_names=True)
+    subjects = {cap.subject for cap in policy.certificate.caps}
+    assert subjects >= {"group site = 250", "group site = 250.0"}
+    with pytest.warns(routecert.RouteCertWarning, match='100 of 200 .* "250.00"') as caught:
+        cases = policy.predict(with_sites(ladder(200, seed=1), ["250.0", "250.00"]))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert cases[::2]["answered"].mean() > 0.8
+    assert not cases[1::2]["answered"].any()
+    values = {"rough": {"rough": 2}, "fine": {"fine": 2}}
+    assert policy.run(values.get, groups={"site": "250.0"}).answered
+    assert not policy.run(values.get, groups={"site": "250.00"}).answered
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import warnings
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import Any, Self, overload
@@ -11,7 +10,7 @@ from typing import Any, Self, overload
 import polars as pl
 from pydantic import ValidationError
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.base.outputs import write_text
 from routecert.base.versions import require_readable
 from routecert.certificate.contents import FORMAT_VERSION, Contents
@@ -61,7 +60,7 @@ class Certificate(Contents):
                 "them only if each row is where its rule stopped the case."
             )
         for sign in signs:
-            warnings.warn(f"{covered.name}: {sign}", RouteCertWarning, stacklevel=2)
+            warn(f"{covered.name}: {sign}")
         return decisions_of(stops, self, covered)
 
     def stops(self, log: LogSource) -> pl.DataFrame:

@@ -1,11 +1,10 @@
 """`certify`: from a route log or a pool log to a certificate."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.contents import FORMAT_VERSION
 from routecert.certificate.methods import Method
@@ -231,7 +230,7 @@ def audited(
             "as independent. If a unit gave several of them, or is in both logs, the cap against "
             "the label does not hold. Give the audit log a unit column."
         )
-        warnings.warn(doubts[0], RouteCertWarning, stacklevel=4)
+        warn(doubts[0])
     outcome = replace(outcome, doubts=doubts)
     intake = independent_cases(audit, options.model_copy(update={"units": "one_each"}))
     labelled = Sample.of(audit, "label", paths=options.stopping == "certified")

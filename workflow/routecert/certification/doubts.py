@@ -1,13 +1,12 @@
 """Gathering the doubts about the logs that are tested, for the screen and for the certificate."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from routecert.base.errors import RouteCertWarning
+from routecert.base.errors import warn
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import Options
 from routecert.certificate.pool import Pool
@@ -29,7 +28,7 @@ def with_doubts(outcome: Outcome, logs: Mapping[str, RouteLog], options: Options
         if role == "dev" and not options.merge_dev:
             continue
         for doubt in _doubts(log, options):
-            warnings.warn(f"{log.name}: {doubt.text}", RouteCertWarning, stacklevel=4)
+            warn(f"{log.name}: {doubt.text}")
             notes.append(f"{_OPENING}{role} log: {doubt.text}")
             causes += [doubt.cause] if doubt.cause and role != "audit" else []
     return replace(
@@ -77,8 +76,7 @@ def _called_by_choice(pool: Pool) -> Iterator[Doubt]:
                     f"{pool.sources[at]} has no answer just where {pool.sources[other]} was sure. "
                     "If "
                     "it was not called there, the log does not show what it would have said, and "
-                    "the "
-                    "cap does not hold. Call every source on every case."
+                    "the cap does not hold. Call every source on every case."
                 )
                 return
 

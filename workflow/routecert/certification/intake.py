@@ -1,6 +1,5 @@
 """Checking the options against a log, and deciding which of its cases count as independent."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from routecert.base.arrays import Flags
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.options import Options, Target, parse_options
 from routecert.certificate.pool import Pool
 from routecert.certificate.sample import Sample, one_case_a_unit, split_generator
@@ -68,11 +67,9 @@ def independent_cases(log: RouteLog, options: Options, wrong: Flags | None = Non
         return Intake()
     too_few = units < smallest_certifiable_group(options.alpha, options.delta)
     if options.units == "auto" and too_few:
-        warnings.warn(
+        warn(
             f"{log.name}: the {log.cases:,} cases come from only {units:,} units, too few to "
-            "certify anything. The certificate is nominal: it claims no cap.",
-            RouteCertWarning,
-            stacklevel=3,
+            "certify anything. The certificate is nominal: it claims no cap."
         )
     if options.units == "nominal" or (options.units == "auto" and too_few):
         return Intake(None, units)
@@ -195,11 +192,9 @@ def _check_kind(options: Options, log: RouteLog) -> None:
 def _check_cells(options: Options, log: RouteLog) -> None:
     cells = fixed_cells(options)
     if cells.listed and (unlisted := [p for p in log.patterns if p not in cells.listed]):
-        warnings.warn(
+        warn(
             f"{log.name}: cells does not list {len(unlisted):,} of the patterns, such as "
-            f"{unlisted[0]}. Each is a cell of its own.",
-            RouteCertWarning,
-            stacklevel=4,
+            f"{unlisted[0]}. Each is a cell of its own."
         )
     if (count := len({cells.cell_of(pattern) for pattern in log.patterns})) > MOST_CELLS:
         raise InputError(

@@ -27,8 +27,7 @@ def pool_of(log: RouteLog, calibration: RouteLog, options: Options) -> Pool:
             place = log.place((log.table["source"] == source).arg_true()[0])
             raise InputError(
                 f"{place}: the source {quoted(source)} is not in {calibration.name}, so no plan "
-                "that "
-                f"calls it could be tested. Log it there too, or leave it out."
+                f"that calls it could be tested. Log it there too, or leave it out."
                 f"{did_you_mean(source, calibration.patterns)}"
             )
     if options.fallback is not None and options.fallback not in log.patterns:

@@ -120,8 +120,7 @@ def notes(
         (
             any(not test.passed for test in outcome.hypotheses) and status == "empty",
             "A retry on the same cases, with any option changed, spends delta again. Try options "
-            "on "
-            "a dev log, or certify on new cases.",
+            "on a dev log, or certify on new cases.",
         ),
         (
             options.merge_dev,

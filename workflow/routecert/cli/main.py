@@ -71,13 +71,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["run"]:
+        # Typer swallows the first "--", which Snakemake needs between its options and targets.
+        words.insert(1, "--")
     with warnings.catch_warnings():
         warnings.simplefilter("default", RouteCertWarning)
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr
         )
         try:
-            app(arguments, prog_name="routecert")
+            app(words, prog_name="routecert")
         except InputError as error:
             _stop(str(error))
         except ModuleNotFoundError as error:

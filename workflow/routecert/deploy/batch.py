@@ -1,7 +1,6 @@
 """A bundle's decisions on a whole table of cases."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.use.traffic import signs_of_change
 from routecert.data.cases import Cases
 from routecert.data.encoding import Encoded, Encoding, Raw
@@ -49,7 +48,7 @@ def predict(
         else stops
     )
     for sign in signs_of_change(bundle.certificate, routed, routed_on):
-        warnings.warn(f"In this batch, {sign}", RouteCertWarning, stacklevel=3)
+        warn(f"In this batch, {sign}")
     if log is not None:
         write_log(_as_lived(routes, stops["_row"]), log, policy=bundle.hashes[PARTS[0]])
     return routed.as_given(
@@ -87,6 +86,7 @@ def _read_cases(
     unit = unit_column or next(filter(table.find, units), None)
     if unit is None and bundle.has_units:
         warn_of_lost_units(table.name, f"Add the column {units[0]}, or name another with --unit")
+    exact = bundle.certificate.options.exact_names
     draws = bundle.spec.name != "planned" or len(bundle.starts.known) > 1
     return Cases(
         sources=encoding.names,
@@ -97,14 +97,17 @@ def _read_cases(
         labels=np.zeros(len(available), dtype=np.int64),
         units=None if unit is None else identifiers(table, unit).cast(pl.String).to_numpy(),
         objections=objections,
-        groups={name: names(table, name, missing_ok=True).to_numpy() for name in encoding.groups},
+        groups={
+            name: names(table, name, missing_ok=True, exact=exact).to_numpy()
+            for name in encoding.groups
+        },
     )
 
 
 def _encode(encoding: Encoding, raw: Raw, name: str) -> Encoded:
     encoded = encoding.encode_cases(raw)
     if sign := unlike_training(encoding, raw):
-        warnings.warn(f"{name}: {sign}", RouteCertWarning, stacklevel=5)
+        warn(f"{name}: {sign}")
     return encoded
 
 
@@ -140,11 +143,9 @@ def _names_as_table(
 
 def _ids(table: Table, column: str | None, usual: str, draws: bool) -> pl.Series:
     if column is None and draws:
-        warnings.warn(
+        warn(
             f"{table.name} has no {usual}, so its cases are numbered from 1. An id seeds a case's "
-            "random draws: name the column of ids with --id, or id_column in Python.",
-            RouteCertWarning,
-            stacklevel=5,
+            "random draws: name the column of ids with --id, or id_column in Python."
         )
     if column is None:
         return pl.int_range(1, table.height + 1, eager=True).cast(pl.String)

@@ -1,11 +1,10 @@
 """What is known of a live case before any purchase: its id, its unit and its groups."""
 
 import secrets
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.use.values import name_or_none
 from routecert.data.sources import ColumnsSource
 from routecert.deploy.bundle import Bundle
@@ -33,7 +32,7 @@ def identify(
     if not isinstance(groups, Mapping | None):
         raise InputError('groups must map each column to its value, as in {"site": "A"}.')
     columns = bundle.encoding.groups
-    given = _picked(groups or {}, columns)
+    given = _picked(bundle, groups or {}, columns)
     if len(given) < len(groups or {}):
         known = f"only {', '.join(columns)}" if columns else "none"
         raise InputError(f"groups has {', '.join(map(str, groups or ()))}; the policy has {known}.")
@@ -51,7 +50,7 @@ def identify(
 def groups_with(bundle: Bundle, groups: Groups, source: str, value: object) -> Groups:
     """Return a case's groups with those that a source's value shows. The two must not differ."""
     columns = tuple(name for name in bundle.encoding.groups if _has(bundle, source, name))
-    shown = _picked(value, columns) if isinstance(value, Mapping) else {}
+    shown = _picked(bundle, value, columns) if isinstance(value, Mapping) else {}
     for column, text in shown.items():
         if text is not None and groups.get(column) not in (None, text):
             raise InputError(
@@ -62,11 +61,9 @@ def groups_with(bundle: Bundle, groups: Groups, source: str, value: object) -> G
 
 
 def warn_of_lost_units(what: str, remedy: str) -> None:
-    warnings.warn(
+    warn(
         f"Calibration had units, and {what} has none. The decisions stand, but a check or an audit "
-        f"of their log would take the cases of one unit as independent. {remedy}.",
-        RouteCertWarning,
-        stacklevel=4,
+        f"of their log would take the cases of one unit as independent. {remedy}."
     )
 
 
@@ -75,10 +72,15 @@ def _has(bundle: Bundle, name: str, column: str) -> bool:
     return isinstance(source, ColumnsSource) and fold(column) in map(fold, source.parts)
 
 
-def _picked(cells: Mapping[str, object], columns: tuple[str, ...]) -> dict[str, str | None]:
+def _picked(
+    bundle: Bundle, cells: Mapping[str, object], columns: tuple[str, ...]
+) -> dict[str, str | None]:
     if not columns:
         return {}
     folded = {fold(str(header)): cell for header, cell in cells.items()}
+    exact = bundle.certificate.options.exact_names
     return {
-        name: name_or_none(folded[fold(name)], name) for name in columns if fold(name) in folded
+        name: name_or_none(folded[fold(name)], name, exact)
+        for name in columns
+        if fold(name) in folded
     }

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Self
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.wording.brief import certificate_card, in_brief
 from routecert.deploy import acquisition, batch
@@ -72,11 +71,11 @@ class Policy:
         """Open a bundle, refusing one that is damaged or whose parts do not belong together."""
         bundle = read_bundle(Path(folder).expanduser(), device)
         if caveat := _WITHOUT_A_CAP.get(bundle.certificate.status):
-            warnings.warn(f"{folder}: {caveat}.", RouteCertWarning, stacklevel=2)
+            warn(f"{folder}: {caveat}.")
         for doubt in bundle.encoding.doubts:
-            warnings.warn(f"{folder}: in its table, {doubt}", RouteCertWarning, stacklevel=2)
+            warn(f"{folder}: in its table, {doubt}")
         if bundle.encoding.format_version == 1:
-            warnings.warn(f"{folder}: {_UNGUARDED}.", RouteCertWarning, stacklevel=2)
+            warn(f"{folder}: {_UNGUARDED}.")
         return cls(bundle)
 
     def save(self, folder: str | os.PathLike[str]) -> None:

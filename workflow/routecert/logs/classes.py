@@ -1,12 +1,11 @@
 """Putting a log's predictions, targets and probabilities on one list of classes."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.logs.reading import Reading
 from routecert.tables.names import KEEP_APART, in_order, name_of, respellings
 from routecert.tables.numbers import is_numeric, numbers
@@ -135,4 +134,4 @@ def _has_weight(given: Table, header: str) -> bool:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, RouteCertWarning, stacklevel=3)
+    warn(message)

@@ -1,14 +1,13 @@
 """Reading a route log from any table, and refusing one that breaks the format."""
 
 import math
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from typing import TypeAlias
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.logs.canonical import content_order
 from routecert.logs.classes import CLASS_COLUMNS, names_in, refuse_any, with_classes
 from routecert.logs.headers import mapping_hint, renamed, require_columns
@@ -206,4 +205,4 @@ def _warn_of_doubtful(table: pl.DataFrame, name: str) -> None:
                     f"{quoted(true.min())}) have no class in common, so every answer is wrong."
                 )
     for doubt in doubts:
-        warnings.warn(f"{name}: {doubt}", RouteCertWarning, stacklevel=3)
+        warn(f"{name}: {doubt}")

@@ -1,13 +1,12 @@
 """All the tests on a growing log, with one chance of ever raising a false alarm."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.use.covered import by_fallback, log_under
 from routecert.certificate.use.traffic import signs_of_change
@@ -76,7 +75,7 @@ def check(certificate: Certificate, log: LogSource, delta: float | None = None) 
         )
     log = log_under(certificate, log)
     if doubt := _doubt(certificate, log):
-        warnings.warn(f"{log.name}: {doubt}", RouteCertWarning, stacklevel=2)
+        warn(f"{log.name}: {doubt}")
     stops = certificate.stops(log)
     if log.has("unit"):
         # A row that is added later, such as a check by the fallback, must not move its case.

@@ -6,14 +6,13 @@ that they have too. Only a row with nothing in common is skipped, and never in s
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Literal
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.tables.table import Table, quoted
 
 _NEIGHBOURS = 200
@@ -175,4 +174,4 @@ def _shown(cells: tuple[str | None, ...] | list[str]) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, RouteCertWarning, stacklevel=3)
+    warn(message)

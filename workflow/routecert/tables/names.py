@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.tables.nested import require_flat
 from routecert.tables.numbers import decimal_mark
 from routecert.tables.table import Table, quoted
@@ -198,20 +197,20 @@ def _cells(table: Table, column: str, missing_ok: bool) -> pl.Series:
 
 
 def _warn_of_doubtful(table: Table, cells: pl.Series, spellings: dict[str, str]) -> None:
-    def warn(written: str, doubt: str) -> None:
+    def doubt_of(written: str, doubt: str) -> None:
         place = table.place((cells.cast(pl.String) == written).arg_true()[0])
         message = f"{place}: {cells.name} {quoted(written)} {doubt}"
-        warnings.warn(message, RouteCertWarning, stacklevel=2)
+        warn(message)
 
     first_spelling: dict[str, str] = {}
     doubted: set[bool] = set()
     for written, name in sorted(spellings.items()):
         if _OFTEN_MISSING.fullmatch(name):
-            warn(written, "is read as a name like any other. Only an empty cell is missing.")
+            doubt_of(written, "is read as a name like any other. Only an empty cell is missing.")
         alike = _UNSEEN.sub("", unicodedata.normalize("NFKC", name)).casefold().rstrip(".")
         other = first_spelling.setdefault(alike, written)
         if other != written and (same := spellings[other] == name) not in doubted:
             doubted.add(same)
             way_out = f" {KEEP_APART}" if same and _INTEGER.fullmatch(name) else ""
             reading = "the same as" if same else "other than"
-            warn(written, f"is read as {reading} {quoted(other)}.{way_out}")
+            doubt_of(written, f"is read as {reading} {quoted(other)}.{way_out}")

@@ -24,6 +24,12 @@ _UNLIKE = "The certificate covers only cases like those of calibration."
 
 def signs_of_change(certificate: Contents, log: RouteLog, stops: pl.DataFrame) -> Iterator[str]:
     """Yield a sentence for each way in which the batch plainly differs."""
+    for column, values in certificate.rule.groups.items():
+        inside = stops[column].is_in(values).fill_null(False)
+        if sign := _of_groups(certificate, stops[column].filter(~inside), stops.height):
+            yield sign
+        # The others were declined at their first row, so their scores would look changed.
+        stops = stops.filter(inside)
     if certificate.plan:
         yield from _of_sources(certificate, log)
     else:
@@ -35,6 +41,19 @@ def signs_of_change(certificate: Contents, log: RouteLog, stops: pl.DataFrame) -
             f"{_listed(new, ())}. If they stand for a failed call, certify with no_answer. "
             f"{_UNLIKE}"
         )
+
+
+def _of_groups(certificate: Contents, outside: pl.Series, cases: int) -> str | None:
+    """Tell if more cases are of unanswered groups than calibration declined for any reason."""
+    declined = 1 - certificate.answered_share + (certificate.fallback_share or 0)
+    usual = min(declined + 2 / np.sqrt(max(certificate.cases, 1)), 1)
+    if outside.is_empty() or special.bdtrc(len(outside) - 1, cases, usual) > _BY_CHANCE:
+        return None
+    counts = dict(sorted(outside.fill_null("").value_counts(name="cases in it").rows()))
+    return (
+        f"{len(outside):,} of {cases:,} cases are of a {outside.name} for which the rule gives no "
+        f"answers: {_listed(counts, certificate.rule.groups[outside.name])}. {_UNLIKE}"
+    )
 
 
 def _of_patterns(certificate: Contents, stops: pl.DataFrame) -> Iterator[str]:
@@ -92,8 +111,7 @@ def _off_scale(now: pl.Series, before: ScoreSummary, cases: int, alike: bool = T
             hint = " Are they in percent?" if percent else " Has their scale changed?"
             return (
                 f"have a median of {np.median(values):.6g}, where nine in ten of calibration's "
-                "were "
-                f"from {low:.6g} to {high:.6g}.{hint} {_UNLIKE}"
+                f"were from {low:.6g} to {high:.6g}.{hint} {_UNLIKE}"
             )
     return None
 

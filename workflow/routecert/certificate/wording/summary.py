@@ -49,8 +49,7 @@ def cap_lines(certificate: Contents) -> Iterator[str]:
             subject = cap.subject[0].upper() + cap.subject[1:]
             yield (
                 f"{subject}: {test.wrong:,} wrong of {test.answered:,} answered and tested, under "
-                "a "
-                f"cap of {cap.alpha:g}{usual}."
+                f"a cap of {cap.alpha:g}{usual}."
             )
 
 

@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.data.cases import SPLITS
 from routecert.data.doubts import doubtful_classes, doubts
 from routecert.data.formats.registry import COLUMN_ROLES
@@ -74,13 +73,13 @@ def without_sources(
         ids=_distinct_ids(table, roles["id"]) if "id" in roles else None,
         units=identifiers(table, roles["unit"]).cast(pl.String) if "unit" in roles else None,
         splits=_splits(table, roles["split"]) if "split" in roles else None,
-        groups={name: names(table, name, missing_ok=True) for name in groups},
+        groups={name: names(table, name, missing_ok=True, exact=exact) for name in groups},
     )
 
 
 def _warn(table: Table, sentences: Iterable[str]) -> None:
     for sentence in sentences:
-        warnings.warn(f"{table.name}: {sentence}", RouteCertWarning, stacklevel=3)
+        warn(f"{table.name}: {sentence}")
 
 
 def _distinct_ids(table: Table, column: str) -> pl.Series:

@@ -1,12 +1,10 @@
 """Refusing two logs that share cases: by their ids, or where ids cannot tell, by their rows."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.logs.doubts.keys import case_keys
 from routecert.logs.log import RouteLog, require_disjoint
 
@@ -30,7 +28,7 @@ def require_independent(first: RouteLog, second: RouteLog) -> None:
     )
     if chance < _BY_CHANCE and not (first.has_ids and second.has_ids):
         raise InputError(message)
-    warnings.warn(message, RouteCertWarning, stacklevel=4)
+    warn(message)
 
 
 def _shared(ours: NDArray[np.uint64], theirs: NDArray[np.uint64]) -> tuple[int, float]:

@@ -9,8 +9,8 @@ from routecert.paper.ptbxl import outcomes
 from routecert.paper.ptbxl.leads import CLASSES, LEADS_READ, PATTERNS
 from routecert.paper.ptbxl.protocol import (
     COSTS,
-    Fold,
     Protocol,
+    ScoredFold,
     last_stage,
     nine_slots,
     nominal_cutoffs,
@@ -22,7 +22,10 @@ def paper_tables(
     protocol: Protocol, calibration_scores: pl.DataFrame, test_scores: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
     """Return each table by name. Only `slots` and `nominal_slots` describe the calibration fold."""
-    calibration, test = Fold.from_scores(calibration_scores), Fold.from_scores(test_scores)
+    calibration, test = (
+        ScoredFold.from_scores(calibration_scores),
+        ScoredFold.from_scores(test_scores),
+    )
     slots, sure = nine_slots(protocol, calibration), protocol.sure(test)
     adaptive = adaptive_decisions(protocol, slots, test)
 
@@ -58,7 +61,7 @@ def paper_tables(
     }
 
 
-def adaptive_decisions(protocol: Protocol, slots: pl.DataFrame, test: Fold) -> pl.DataFrame:
+def adaptive_decisions(protocol: Protocol, slots: pl.DataFrame, test: ScoredFold) -> pl.DataFrame:
     """Return what becomes of each patient under the adaptive policy, given the tested `slots`."""
     sure = protocol.sure(test)
     return _decisions(test, last_stage(sure), sure, slots.filter(family="adaptive"))
@@ -82,7 +85,7 @@ def balanced_accuracy(scores: pl.DataFrame) -> pl.DataFrame:
 
 
 def _decisions(
-    fold: Fold, stops: NDArray[np.intp], sure: Flags, slots: pl.DataFrame
+    fold: ScoredFold, stops: NDArray[np.intp], sure: Flags, slots: pl.DataFrame
 ) -> pl.DataFrame:
     """A patient who stops at an uncertified terminal is declined there, and is not sent on."""
     at_stop = np.arange(len(stops)), stops

@@ -21,7 +21,7 @@ FAMILIES = ("adaptive", "fixed-selective", "fixed-unconditional")
 
 
 @dataclass(frozen=True)
-class Fold:
+class ScoredFold:
     """A fold's patients, and as (patient, stage) the mean logit of each stage's seeds."""
 
     ids: NDArray[np.int64]
@@ -32,8 +32,8 @@ class Fold:
     def wrong(self) -> Flags:
         return np.asarray((self.logits > 0) != self.mi[:, None])
 
-    def take(self, patients: Integers) -> "Fold":
-        return Fold(self.ids[patients], self.mi[patients], self.logits[patients])
+    def take(self, patients: Integers) -> "ScoredFold":
+        return ScoredFold(self.ids[patients], self.mi[patients], self.logits[patients])
 
     @classmethod
     def from_scores(cls, scores: pl.DataFrame) -> Self:
@@ -52,15 +52,15 @@ class Protocol(BaseModel):
     calibrators: tuple[Calibrator, ...]
     threshold: float
 
-    def confidence(self, fold: Fold) -> Floats:
+    def confidence(self, fold: ScoredFold) -> Floats:
         pairs = zip(self.calibrators, fold.logits.T, strict=True)
         return np.column_stack([calibrator.confidence(logits) for calibrator, logits in pairs])
 
-    def sure(self, fold: Fold) -> Flags:
+    def sure(self, fold: ScoredFold) -> Flags:
         return self.confidence(fold) >= self.threshold
 
 
-def fix_protocol(calibrating: Fold, choosing: Fold) -> Protocol:
+def fix_protocol(calibrating: ScoredFold, choosing: ScoredFold) -> Protocol:
     """Fit the calibrators on one fold, and choose the threshold on another.
 
     The paper does not give its rule for the threshold. This one rehearses the test on `choosing`,
@@ -86,14 +86,14 @@ def first_sure(sure: Flags) -> Flags:
     return np.asarray(sure & (sure.cumsum(axis=1) == 1))
 
 
-def nine_slots(protocol: Protocol, fold: Fold) -> pl.DataFrame:
+def nine_slots(protocol: Protocol, fold: ScoredFold) -> pl.DataFrame:
     """Test each family at each terminal."""
     sure = protocol.sure(fold)
     offers = (first_sure(sure), sure, np.ones_like(sure))
     return _tested(dict(zip(FAMILIES, offers, strict=True)), fold)
 
 
-def nominal_cutoffs(protocol: Protocol, fold: Fold) -> Floats:
+def nominal_cutoffs(protocol: Protocol, fold: ScoredFold) -> Floats:
     """Return the control arm's cutoffs, which are NOT VALID when `fold` also tests them.
 
     Each stage takes the lowest confidence at which the patients who reach it pass an exact test,
@@ -111,12 +111,12 @@ def nominal_cutoffs(protocol: Protocol, fold: Fold) -> Floats:
     return cutoffs
 
 
-def nominal_slots(sure: Flags, fold: Fold) -> pl.DataFrame:
+def nominal_slots(sure: Flags, fold: ScoredFold) -> pl.DataFrame:
     """Test the control arm's three terminals as if their cutoffs had been fixed in advance."""
     return _tested({"nominal (not valid)": first_sure(sure)}, fold)
 
 
-def _tested(offers: dict[str, Flags], fold: Fold) -> pl.DataFrame:
+def _tested(offers: dict[str, Flags], fold: ScoredFold) -> pl.DataFrame:
     answered = np.concatenate([offer.sum(axis=0) for offer in offers.values()])
     wrong = np.concatenate([(offer & fold.wrong).sum(axis=0) for offer in offers.values()])
     p_values = np.array([p_value(*counts, ALPHA) for counts in zip(answered, wrong, strict=True)])

@@ -13,7 +13,7 @@ from routecert.paper.ptbxl.ensemble import Ensemble, Scores
 from routecert.paper.ptbxl.leads import PATTERNS
 from routecert.paper.ptbxl.outcomes import Row, clinical
 from routecert.paper.ptbxl.paper_tables import adaptive_decisions
-from routecert.paper.ptbxl.protocol import Fold, fix_protocol, nine_slots
+from routecert.paper.ptbxl.protocol import ScoredFold, fix_protocol, nine_slots
 from routecert.routing.terms import Terms
 
 
@@ -23,7 +23,7 @@ def deal(patients: int, shares: Sequence[float], split: int) -> list[Integers]:
     return np.split(shuffled, np.cumsum(apportion(patients, shares))[:-1])
 
 
-def judge_paper(dev: Fold, calibration: Fold, test: Fold) -> Row:
+def judge_paper(dev: ScoredFold, calibration: ScoredFold, test: ScoredFold) -> Row:
     """Run the paper's protocol. The halves of `dev` take the places of folds 7 and 8."""
     protocol = fix_protocol(*map(dev.take, np.array_split(np.arange(len(dev.ids)), 2)))
     slots = nine_slots(protocol, calibration)

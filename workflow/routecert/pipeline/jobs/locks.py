@@ -7,11 +7,10 @@ import errno
 import fcntl
 import hashlib
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 
 
 def lock_until_exit(lock_file: Path, read: Iterable[Path], written: Iterable[Path]) -> None:
@@ -32,5 +31,5 @@ def lock_until_exit(lock_file: Path, read: Iterable[Path], written: Iterable[Pat
                     f"{path} is in use by another run in this folder. Wait for it, or stop it."
                 ) from None
             message = f"{lock_file}: no lock ({error.strerror}). Start one run at a time."
-            warnings.warn(message, RouteCertWarning, stacklevel=2)
+            warn(message)
             return

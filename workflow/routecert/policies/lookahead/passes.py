@@ -1,6 +1,5 @@
 """The reference model, ready for many passes that do not depend on their batch."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from routecert.base.errors import RouteCertWarning
+from routecert.base.errors import warn
 from routecert.policies.lookahead.reference import FusionTransformer
 from routecert.policies.networks.storage import arrays_of
 from routecert.policies.networks.tiles import in_tiles, packed
@@ -36,11 +35,9 @@ class ReferencePasses:
         self, model: FusionTransformer, device: torch.device, precision: str = "float32"
     ) -> None:
         if precision == "bfloat16" and device.type == "cpu" and not has_bfloat16():
-            warnings.warn(
+            warn(
                 "This processor has no bfloat16 instructions, so precision bfloat16 is slower "
-                "here than float32.",
-                RouteCertWarning,
-                stacklevel=2,
+                "here than float32."
             )
         self.device = device
         self._dtype: torch.dtype = getattr(torch, precision)

@@ -10,7 +10,7 @@ from routecert.base.arrays import Integers
 from routecert.data.cases import Cases
 from routecert.policies.planned.library import DECIMALS, Entry, Library, digest_of
 from routecert.policies.planned.models.crossfit import Folds, cross_fit, cross_fit_estimator
-from routecert.policies.planned.models.model import Classifier, Model, Sources, inputs_of
+from routecert.policies.planned.models.model import Model, Predictor, Sources, inputs_of
 from routecert.policies.planned.settings import PlannedSettings
 
 _FLOOR = 1e-3
@@ -57,7 +57,7 @@ class Trainer:
         cases = self.cases
         marked = tuple(source for source in sources if not cases.available[:, source].all())
         inputs = inputs_of(cases.blocks, cases.available, sources, marked)
-        classifier: Classifier
+        classifier: Predictor
         if self._model is None or not sources:
             classifier, held_out = cross_fit(inputs, self.folds, self.settings.models)
         else:

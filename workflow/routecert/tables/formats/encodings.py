@@ -2,9 +2,8 @@
 
 import codecs
 import re
-import warnings
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -68,11 +67,9 @@ def _from_code_page(data: bytes, first_bad_byte: int, name: str) -> bytes:
     if encoding is None:
         raise InputError(f"{place}: the text is in an unknown encoding. Save it as UTF-8.")
     recoded = _recode(data, encoding, name)
-    warnings.warn(
+    warn(
         f"{place}: not UTF-8, so the file was read as {encoding}. "
-        "If its names look wrong, save it as UTF-8.",
-        RouteCertWarning,
-        stacklevel=2,
+        "If its names look wrong, save it as UTF-8."
     )
     return recoded
 

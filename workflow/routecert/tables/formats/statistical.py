@@ -2,14 +2,13 @@
 
 import io
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from routecert.base.errors import InputError, RouteCertWarning
+from routecert.base.errors import InputError, warn
 from routecert.tables.header import assemble
 from routecert.tables.limits import check_shape
 from routecert.tables.names import name_of
@@ -80,11 +79,9 @@ def _all_labelled(cells: pl.Series, labels: Mapping[Any, str]) -> bool:
 def _without_codes_for_gaps(cells: pl.Series, labels: Mapping[Any, str], name: str) -> pl.Series:
     for code, label in labels.items():
         if not isinstance(code, str) and _NO_VALUE.search(label) and (cells == code).any():
-            warnings.warn(
+            warn(
                 f"{name}: {cells.name} {name_of(code)} is labelled {quoted(label)}, so it is read "
-                "as an empty cell.",
-                RouteCertWarning,
-                stacklevel=2,
+                "as an empty cell."
             )
             cells = cells.set((cells == code).fill_null(False), None)
     return cells

@@ -7,14 +7,14 @@ import polars as pl
 
 from routecert.base.outputs import whole_or_nothing, write_text
 from routecert.paper.ptbxl.paper_tables import paper_tables
-from routecert.paper.ptbxl.protocol import Fold, Protocol, fix_protocol
+from routecert.paper.ptbxl.protocol import Protocol, ScoredFold, fix_protocol
 
 _log = logging.getLogger(__name__)
 
 
 def fix(*, calibrating: Path, choosing: Path, out: Path) -> None:
     """Write the calibrators and the threshold."""
-    folds = (Fold.from_scores(pl.read_parquet(path)) for path in (calibrating, choosing))
+    folds = (ScoredFold.from_scores(pl.read_parquet(path)) for path in (calibrating, choosing))
     protocol = fix_protocol(*folds)
     _log.info("The threshold is %g.", protocol.threshold)
     write_text(out, protocol.model_dump_json(indent=2) + "\n")

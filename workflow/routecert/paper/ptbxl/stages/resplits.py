@@ -12,7 +12,7 @@ from routecert.certificate.options import Options
 from routecert.data.cases import Cases
 from routecert.paper.ptbxl.ensemble import Scores
 from routecert.paper.ptbxl.outcomes import Row
-from routecert.paper.ptbxl.protocol import Fold
+from routecert.paper.ptbxl.protocol import ScoredFold
 from routecert.paper.ptbxl.resplits import deal, judge_design, judge_paper, summarise
 from routecert.paper.ptbxl.settings import Resplits
 from routecert.routing.terms import Terms
@@ -20,7 +20,7 @@ from routecert.routing.terms import Terms
 
 def paper(*, scores: list[Path], resplits: Resplits, out: Path) -> None:
     """Write a row for each split, of how the paper's protocol fares on its test patients."""
-    patients = Fold.from_scores(pl.read_parquet(scores))
+    patients = ScoredFold.from_scores(pl.read_parquet(scores))
 
     def judge(parts: list[Integers]) -> Row:
         return judge_paper(*map(patients.take, parts))

@@ -19,7 +19,7 @@ from routecert.policies.planned.models.learners import (
     base_rates,
     log_loss,
 )
-from routecert.policies.planned.models.model import Classifier
+from routecert.policies.planned.models.model import Predictor
 from routecert.policies.planned.models.scorer import Scorer, blend
 from routecert.policies.planned.settings import Family
 
@@ -96,7 +96,7 @@ def cross_fit_estimator(inputs: Reals, folds: Folds, model: Any) -> tuple[Estima
     """Do the same with a user's estimator. The one to deploy is fitted on all cases."""
     parts = []
     for fold in folds.of(inputs):
-        fitted: Classifier = base_rates(fold.labels, fold.classes)
+        fitted: Predictor = base_rates(fold.labels, fold.classes)
         if fold.present.sum() > 1:
             fitted = Estimator.fit(model, fold.inputs, fold.labels, fold.classes, fold.seed)
         parts.append(fitted.probabilities(fold.left_inputs))
@@ -106,7 +106,9 @@ def cross_fit_estimator(inputs: Reals, folds: Folds, model: Any) -> tuple[Estima
 
 def _learner(family: Family) -> Learner:
     if family == "network":
-        learner: Learner = import_module("routecert.policies.planned.models.network").Network()
+        learner: Learner = import_module(
+            "routecert.policies.planned.models.network"
+        ).NetworkLearner()
         return learner
     return Linear() if family == "linear" else Trees()
 
@@ -158,7 +160,7 @@ def _shares(logits: Floats, labels: Integers) -> Floats:
     return np.asarray(shares if shares.any() else _LEAST_SHARE * even)
 
 
-def _with_ties(held_out: Floats, inputs: Reals, deployed: Classifier) -> Floats:
+def _with_ties(held_out: Floats, inputs: Reals, deployed: Predictor) -> Floats:
     """Give the deployed model's scores to cases whose very inputs many others share.
 
     Live they all get one score. The folds would give them several, and a cutoff between those would

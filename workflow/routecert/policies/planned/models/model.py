@@ -14,7 +14,7 @@ from routecert.policies.planned.models.scorer import Scorer
 Sources = tuple[int, ...]
 
 
-class Classifier(Protocol):
+class Predictor(Protocol):
     def probabilities(self, inputs: Reals) -> Floats:
         """Return each row's probability of each class."""
 
@@ -28,7 +28,7 @@ class Model:
 
     sources: Sources
     marked: Sources
-    classifier: Classifier
+    classifier: Predictor
 
     def probabilities(self, blocks: Sequence[Block], held: Flags) -> Floats:
         return self.classifier.probabilities(inputs_of(blocks, held, self.sources, self.marked))

@@ -11,7 +11,7 @@ from routecert.policies.planned.models.scorer import Scorer
 _CHECKED_EVERY = 8
 
 
-class Network:
+class NetworkLearner:
     """Ends its training on some of a fold's own cases, so that those left out stay unseen."""
 
     def fit(self, fold: Fold) -> Scorer:
