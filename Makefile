@@ -37,8 +37,9 @@ lock: install
 
 install: $(VENV)/installed
 
+# Most of torch is never imported, so bytecode is left to the first import.
 $(VENV)/installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "RouteCert needs Python 3.11 or later. Name one with PYTHON=.")'
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --requirement requirements.lock --editable .
+	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --requirement requirements.lock --editable .
 	touch $@
