@@ -69,7 +69,7 @@ def test_a_programs_code_among_numbers_is_a_gap(code):
 
 
 def test_an_unknown_word_among_numbers_is_refused_with_the_key_to_set():
-    with pytest.raises(InputError, match=r'"refused".*`missing:`'):
+    with pytest.raises(InputError, match=r'"refused".*`missing`'):
         fitted([*VALUES, *["refused"] * 50])
 
 

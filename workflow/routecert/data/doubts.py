@@ -22,8 +22,9 @@ def doubts(table: Table, roles: Mapping[str, str], columns: Collection[str]) -> 
     if "unit" not in roles and units:
         name, count, rows = units[0]
         yield (
-            f"{name} has {count:,} values in {rows:,} rows, and the study has no `unit`. If it "
-            f"names a patient or subject, add `unit: {name}`, or no cap will hold."
+            f"{name} has {count:,} values in {rows:,} rows, and no `unit` is named. If it names a "
+            f"patient or subject, no cap will hold: add `unit: {name}` to the study, or "
+            f"unit={name!r} to the call of fit."
         )
     for name in columns:
         if what := bookkeeping(table, name):

@@ -65,7 +65,7 @@ def _pools(
         raise InputError(
             f'{records.name}: the unit "{records.units[row]}" has cases in {records.splits[row]} '
             f"and in {SPLITS[code_of_unit[unit_of_row[row]]]}. Keep each unit in one split, or "
-            "remove `split` from the study for a random split by unit."
+            "leave out `split` for a random split by unit."
         )
     given = {split: shuffled[code_of_unit[shuffled] == code] for code, split in enumerate(SPLITS)}
     if not len(given["train"]) or not len(given["calibration"]) + len(given["test"]):

@@ -19,7 +19,7 @@ _YES = ("yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "sí", "verdadero"
 _NO = ("no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso", "nee", "onwaar")
 ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
-_DECLARE = "If it stands for a gap, list it under `missing:` in the study"
+_DECLARE = "If it stands for a gap, list it under `missing`, in the study or in fit"
 
 
 class Numbers(NamedTuple):
