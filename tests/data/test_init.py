@@ -82,3 +82,13 @@ def test_what_is_left_out_or_guessed_is_said_on_screen(tmp_path, capsys):
         assert words in said
     assert (keys["id"], keys["unit"], keys["categories"]) == ("Unnamed: 0", "record_id", ["zip"])
     assert not {"seen", "scan", "Unnamed: 0", "record_id"} & set(keys["sources"])
+
+
+def test_text_that_is_mostly_rare_or_may_mean_no_result_is_remarked_on():
+    row = pl.int_range(pl.len())
+    table = pl.DataFrame({"y": [0, 1] * 200}).with_columns(
+        pressure=pl.format("{}/80", row % 190), swab=pl.Series(["pending", "positive"] * 200)
+    )
+    remarks = " ".join(draft_study(read_table(table), Path("t.csv"), "y").remarks)
+    assert "pressure is read as categories" in remarks
+    assert 'In swab, "pending"' in remarks

@@ -186,3 +186,27 @@ def test_in_a_pool_the_source_that_runs_backwards_is_named():
 def test_a_label_that_is_a_code_for_a_gap_is_named_however_rare():
     log = ONCE.with_columns(label=pl.when(ROW == 7).then(pl.lit(".")).otherwise("label"))
     assert 'the label "." is never predicted' in doubts(log)
+
+
+def test_a_patient_in_both_of_two_merged_logs_is_a_doubt():
+    first, second = (log_of(seed=seed).with_row_index("patient_id") for seed in (0, 1))
+    with pytest.warns(RouteCertWarning, match="patient_id looks like a unit, and 300 of its"):
+        routecert.certify(first, dev=second, merge_dev=True)
+    others = second.with_columns(pl.col("patient_id") + 300)
+    assert routecert.certify(first, dev=others, merge_dev=True).status == "certified"
+
+
+def test_failed_calls_as_r_writes_them_are_refused_with_the_option_to_give():
+    kept = pl.int_range(pl.len()) % 20 > 0
+    cells = pl.col("prediction", "confidence").cast(pl.String)
+    refused = pytest.raises(InputError, match=r'prediction "NA" stands for a call.*no_answer')
+    with pytest.warns(RouteCertWarning, match="read as a name"), refused:
+        routecert.certify(log_of().with_columns(pl.when(kept).then(cells).otherwise(pl.lit("NA"))))
+
+
+def test_a_declared_marker_and_a_source_called_na_draw_no_warning():
+    kept = pl.int_range(pl.len()) % 20 > 0
+    log = log_of().with_columns(
+        pl.when(kept).then("prediction").otherwise(pl.lit("NA")), pattern=pl.lit("na")
+    )
+    assert routecert.certify(log, no_answer=["NA"]).status == "certified"

@@ -236,3 +236,18 @@ def test_a_pool_that_a_cascade_cut_short_is_doubted():
     cascade = LOG.filter((pl.col("source") == "medium") | ~pl.col("case_id").is_in(sure))
     with pytest.warns(RouteCertWarning, match="large has no answer just where medium was sure"):
         certify(cascade.filter(pl.col("source") != "small").drop("label"), fallback="large")
+
+
+def test_a_case_that_needs_no_call_can_be_awaited_like_any_other():
+    certificate = certify(
+        LOG.filter(source="large").with_columns(site=SITE), group_alpha={"site": 0.2}
+    )
+
+    async def ask(source):
+        return "cat", 0.99
+
+    async def both():
+        cases = (certificate.run(lambda s: ask(s), groups={"site": g}) for g in ("s0", "new"))
+        return await asyncio.gather(*cases)
+
+    assert [decision.calls for decision in asyncio.run(both())] == [("large",), ()]

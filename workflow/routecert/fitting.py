@@ -19,7 +19,11 @@ from routecert.deploy.policy import Policy
 from routecert.design.outlook import Outlook
 from routecert.logs.stamp import Stamp
 from routecert.policies.planned.library import learning_cases
-from routecert.policies.planned.models.estimator import UnsavableError, require_estimator
+from routecert.policies.planned.models.estimator import (
+    UnsavableError,
+    require_estimator,
+    weighted_by_position,
+)
 from routecert.policies.planned.planning import Planner
 from routecert.policies.planned.router import arrays_of, router_with
 from routecert.policies.planned.selection import build_library
@@ -78,7 +82,8 @@ def fit(
     log = route_all(planned.spec, router, calibration)
     log = with_reference(log, calibration, trained.reference_answers(calibration))
     stamp = Stamp(policy_hash(planned.spec, arrays))
-    encoding = trained.prepared.encoding
+    boolean = set(planned.spec.classes) == {"false", "true"}
+    encoding = trained.prepared.encoding.model_copy(update={"boolean": boolean})
     certificate = certify_policy(
         "planned", _stamped(log, stamp), dev, study.options, encoding.doubts
     )
@@ -160,6 +165,7 @@ def _train(table: TableSource, study: PlannedStudy, model: Any) -> _Trained:
     cases = learning_cases(train, prepared.splits["dev"])
     transformer = _transformer(train, study) if study.asks_for_reference else None
     targets = transformer(cases) if transformer else cases.labels
+    model = weighted_by_position(model, cases.classes, study.options.exact_names)
     trainer = Trainer(cases, targets, study.planned, study.seed, model=model)
     library = build_library(trainer, study.terms, prepared.encoding)
     return _Trained(prepared, Planner(library, cases, study.terms, study.seed), transformer)

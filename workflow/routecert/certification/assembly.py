@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+import polars as pl
 
 import routecert
 from routecert.base.arrays import Floats
@@ -55,14 +56,14 @@ def assemble(
     classes = (
         class_records(sample, stops.row, answered, said) if options.target != "correct" else ()
     )
-    refused = 0 if sample.refused is None else int(sample.refused[stops.row].sum())
+    refusals = _refusals(log, intake, sample, stops)
     return Certificate(
         format_version=FORMAT_VERSION,
         routecert_version=routecert.__version__,
         status=status,
         cautions=tuple(cautions_of(classes)),
         guarantee=statement.guarantee(status, outcome, intake, options, log.deployable),
-        notes=statement.notes(status, outcome, intake, options, log, of_logs, refused),
+        notes=statement.notes(status, outcome, intake, options, log, of_logs, refusals),
         options=options,
         logs=logs,
         policy=log.policy,
@@ -92,6 +93,15 @@ def summarise_scores(confidence: Floats) -> ScoreSummary:
     values = np.unique(ordered[ranks[ranks < ordered.size]])
     counts = np.searchsorted(ordered, values, side="right")
     return ScoreSummary(values=values.tolist(), at_or_below=counts.tolist())
+
+
+def _refusals(log: RouteLog, intake: Intake, sample: Sample, stops: Stops) -> pl.Series | None:
+    """Return why the policy itself declined each case that the rule let come so far."""
+    if sample.refused is None:
+        return None
+    reasons = log.terminal["declined_because"].cast(pl.String)
+    used = reasons if intake.used is None else reasons.filter(intake.used)
+    return used.filter(sample.refused[stops.row]).drop_nulls()
 
 
 def _cell_records(

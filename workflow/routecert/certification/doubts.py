@@ -14,7 +14,7 @@ from routecert.certification.methods.outcome import Outcome
 from routecert.logs.doubts.answers import agreeing_failures, of_classes
 from routecert.logs.doubts.confidence import of_confidence
 from routecert.logs.doubts.doubt import Doubt
-from routecert.logs.doubts.repeats import repeats
+from routecert.logs.doubts.repeats import across, repeats
 from routecert.logs.log import RouteLog
 
 _OPENING = "A doubt about the "
@@ -27,7 +27,8 @@ def with_doubts(outcome: Outcome, logs: Mapping[str, RouteLog], options: Options
     for role, log in logs.items():
         if role == "dev" and not options.merge_dev:
             continue
-        for doubt in _doubts(log, options):
+        shared = across(logs["calibration"], log) if role == "dev" else ()
+        for doubt in (*_doubts(log, options), *shared):
             warn(f"{log.name}: {doubt.text}")
             notes.append(f"{_OPENING}{role} log: {doubt.text}")
             causes += [doubt.cause] if doubt.cause and role != "audit" else []

@@ -60,17 +60,17 @@ def notes(
     options: Options,
     log: RouteLog,
     of_logs: bool,
-    refused: int,
+    refusals: pl.Series | None,
 ) -> tuple[str, ...]:
     """Return what a reader must know beside the guarantee.
 
-    `refused` counts the cases that came to a row where the policy itself declined them.
+    `refusals` has the reason of each case that the policy itself declined, if it can decline any.
     """
     claims = status in ("certified", "coverage")
     floor = smallest_certifiable_group(options.alpha, options.delta)
     plan, rule = outcome.plan, outcome.rule
     model = plan.fallback if plan and plan.fallback_is_target else "the full-information model"
-    reasons = log.terminal["declined_because"].drop_nulls() if log.has("declined_because") else None
+    refused = 0 if refusals is None else len(refusals)
     failed = (
         0
         if log.is_pool
@@ -101,7 +101,7 @@ def notes(
             f"No cap covers the answers that {options.fallback} gives as the fallback. Decisions "
             "mark them: covered is false.",
         ),
-        *((True, note) for note in _of_refusals(reasons, refused)),
+        *((True, note) for note in _of_refusals(refusals)),
         (
             failed,
             f"{failed:,} of {log.cases:,} cases ended on a call that failed. They count as "
@@ -167,7 +167,7 @@ def notes(
         ),
         (
             log.has("unavailable")
-            and reasons is None
+            and refusals is None
             and log.table["unavailable"].null_count() < log.table.height,
             "Some sources were unavailable in calibration. Gaps are covered only if they arise "
             'live as they did there: a blank in old records often means "not ordered", while a '
@@ -185,15 +185,21 @@ def notes(
     return tuple(note for applies, note in candidates if applies)
 
 
-def _of_refusals(reasons: pl.Series | None, refused: int) -> Iterator[str]:
-    if reasons is not None:
-        commonest = reasons.cast(pl.String).mode().sort()[0]
-        opt_in = " If blanks arise live as they did here, a study may say gaps: unavailable."
-        yield (
-            f"The cap covers only cases like those that had results. The policy itself declined "
-            f"{refused:,} calibration cases. Along their whole paths, its commonest reason is: "
-            f"{commonest}{opt_in * ('is blank' in commonest)}"
+def _of_refusals(reasons: pl.Series | None) -> Iterator[str]:
+    if reasons is None:
+        return
+    note = (
+        "The cap covers only cases like those that had results. The policy itself declined "
+        f"{len(reasons):,} calibration cases."
+    )
+    if len(reasons):
+        note += f" Its commonest reason is: {reasons.mode().sort()[0]}"
+    if "is blank" in note:
+        note += (
+            " If blanks arise live as they did here, a study may say gaps: unavailable, and fit "
+            'gaps="unavailable".'
         )
+    yield note
 
 
 def _cap(outcome: Outcome, options: Options) -> str:

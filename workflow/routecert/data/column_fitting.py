@@ -187,7 +187,8 @@ def _normal_scores(rising: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[A
 
 
 def _fit_categories(table: Table, name: str, missing: Sequence[str], exact: bool) -> CategoryColumn:
-    found = read_names(table, name, (*gaps.SYMBOLS, *missing), exact).drop_nulls().rename("level")
+    found = read_names(table, name, (*gaps.AMONG_NAMES, *missing), exact)
+    found = found.drop_nulls().rename("level")
     if found.is_empty():
         raise _empty(table, name)
     counts = found.value_counts(name="cases").sort("cases", "level", descending=[True, False])

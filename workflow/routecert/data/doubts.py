@@ -1,12 +1,14 @@
 """What in a study's table could make its certificate false, though every cell can be read."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
+from routecert.data.cells import gaps
 from routecert.data.cells.bookkeeping import bookkeeping
+from routecert.data.columns import CategoryColumn, Column
 from routecert.tables.table import Table, quoted
 from routecert.tables.units import likely_units
 
@@ -49,6 +51,18 @@ def doubtful_classes(labels: pl.Series) -> Iterator[str]:
             yield (
                 f"{labels.name} is {quoted(name)} in {counts[name]:,} rows, and is read as a class "
                 "like any other. If it means that the class is not known, remove those rows."
+            )
+
+
+def doubtful_levels(columns: Iterable[Column]) -> Iterator[str]:
+    """Yield a sentence for each column in which a word for no result is read as a result."""
+    for column in columns:
+        levels = column.levels if isinstance(column, CategoryColumn) else ()
+        if words := [level for level in levels if level.lower() in gaps.DOUBTFUL_LEVELS]:
+            yield (
+                f"In {column.name}, {quoted(words[0])} is read as a result like any other. If it "
+                "means that there was none, a pending test can pass for health: list it under "
+                "`missing`, and such cases are declined."
             )
 
 

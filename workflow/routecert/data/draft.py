@@ -13,8 +13,8 @@ from routecert.base.errors import InputError
 from routecert.data.cells import gaps
 from routecert.data.cells.bookkeeping import INDEX_HEADER, bookkeeping
 from routecert.data.column_fitting import fit_column
-from routecert.data.columns import Column, NumberColumn
-from routecert.data.doubts import doubts
+from routecert.data.columns import CategoryColumn, Column, NumberColumn
+from routecert.data.doubts import doubtful_levels, doubts
 from routecert.data.formats.table import SPLIT_WORDS, without_sources
 from routecert.data.limits import gap_codes
 from routecert.data.overview import read_as
@@ -23,6 +23,7 @@ from routecert.tables.units import likely_units, names_an_id
 
 _MOST_SINGLE_SOURCES = 12
 _SMALLEST_GROUP = 4
+_MOST_RARE = 0.25
 _UNUSUAL_GAPS = {*gaps.SYMBOLS, *gaps.CLINICAL, *gaps.WORDS}
 
 _ABSENT_ROLES = {
@@ -138,7 +139,14 @@ def _remarks(
         if role in roles:
             yield f"Wrote `{role}: {roles[role]}`, as it seems to {meaning}. It is no source."
     yield from doubts(table, roles, columns)
+    yield from doubtful_levels(columns.values())
     for name, column in columns.items():
+        if isinstance(column, CategoryColumn) and (column.rare or 0) > _MOST_RARE:
+            yield (
+                f"{name} is read as categories, such as {quoted(column.levels[0])}, and "
+                f"{column.rare:.0%} of its rows have too rare a one to learn from. Turn it into "
+                "numbers, or leave it out."
+            )
         if not isinstance(column, NumberColumn):
             continue
         written = table.column(name).unique().drop_nulls().cast(pl.String).sort()

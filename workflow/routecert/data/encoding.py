@@ -52,6 +52,7 @@ class Encoding(Stored):
         id_column: The study's column of ids; `unit_column` likewise.
         groups: The columns within whose values the error is capped.
         doubts: What in the table could make its certificate false.
+        boolean: Decisions give the classes "true" and "false" as Booleans.
     """
 
     format_version: int = FORMAT_VERSION
@@ -62,6 +63,7 @@ class Encoding(Stored):
     unit_column: str | None = None
     groups: tuple[str, ...] = ()
     doubts: tuple[str, ...] = optional(())
+    boolean: bool = optional(False)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

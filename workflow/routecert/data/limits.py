@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from routecert.base.arrays import Flags, Floats, Reals
+from routecert.data.cells import gaps
 from routecert.data.stored import Stored
 
 TAIL = 0.05
@@ -19,9 +20,8 @@ TAIL = 0.05
 _LEAST_STRETCH, _MOST_STRETCH = 3.0, 12.0
 _FULL_SAMPLE = 200
 _FEWEST_OF_A_FLAG = 20
-# Codes for a gap begin at -9, and must not pass in a column that was never negative.
+# No code for a gap may pass in a column that was never negative.
 _LEAST_NEGATIVE = -8.0
-_CODES = (-99999, -9999, -999, -99, -9, 999, 9999, 99999)
 _MOST_OF_A_POSITIVE_CODE = 0.2
 _NO_LIMIT = float(np.finfo(np.float32).max)
 
@@ -87,7 +87,7 @@ def signal_limits(signals: Reals) -> tuple[Limits, Limits]:
 
 def gap_codes(values: Floats) -> list[int]:
     """Return the codes such as -999 among a column's values that lie far from all the others."""
-    found = [code for code in _CODES if (values == code).any()]
+    found = [code for code in gaps.NUMBERS if (values == code).any()]
     others = values[~np.isin(values, found) & ~np.isnan(values)] if found else values[:0]
     if len(np.unique(others)) < 2:
         return []

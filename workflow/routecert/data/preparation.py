@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from routecert.base.errors import InputError
+from routecert.base.errors import InputError, warn
 from routecert.data.cases import Cases
 from routecert.data.column_fitting import fit_encoding
+from routecert.data.doubts import doubtful_levels
 from routecert.data.encoding import Encoding
 from routecert.data.records import Records
 from routecert.data.settings import DataSettings
+from routecert.data.sources import ColumnsSource
 from routecert.data.splits import split_rows
 from routecert.tables.names import in_order
 
@@ -32,7 +34,7 @@ def prepare_cases(records: Records, settings: DataSettings) -> Prepared:
     rows = split_rows(records, settings.shares, settings.split_seed)
     _check_classes(records, records.labels.gather(rows["train"]))
     encoding = fit_encoding(records, rows["train"], settings)
-    encoding = encoding.model_copy(update={"doubts": records.doubts})
+    encoding = _with_doubts(encoding, records)
     blocks, available, objections = encoding.encode_cases(records.values)
     classes = in_order(records.labels.gather(np.concatenate([rows["train"], rows["dev"]])).unique())
     positions = {name: position for position, name in enumerate(classes)}
@@ -50,6 +52,14 @@ def prepare_cases(records: Records, settings: DataSettings) -> Prepared:
         groups={name: values.to_numpy() for name, values in records.groups.items()},
     )
     return Prepared({split: everything.take(taken) for split, taken in rows.items()}, encoding)
+
+
+def _with_doubts(encoding: Encoding, records: Records) -> Encoding:
+    columns = [c for s in encoding.sources if isinstance(s, ColumnsSource) for c in s.columns]
+    further = list(doubtful_levels(columns)) if encoding.gaps == "decline" else []
+    for doubt in further:
+        warn(f"{records.name}: {doubt}")
+    return encoding.model_copy(update={"doubts": (*records.doubts, *further)})
 
 
 def _check_classes(records: Records, training: pl.Series) -> None:

@@ -122,7 +122,8 @@ class ColumnsSource(Stored):
     def _cell(self, column: str, cell: object) -> pl.Series:
         cell = cell.item() if isinstance(cell, np.generic) else cell
         cell = float(cell) if isinstance(cell, Decimal) else cell
-        if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        is_gap = cell is None or type(cell).__name__ in ("NAType", "NaTType")
+        if is_gap or (isinstance(cell, float) and math.isnan(cell)):
             return pl.Series(column, [None], pl.String)
         if not isinstance(cell, str | int | float):
             raise InputError(

@@ -51,11 +51,13 @@ def predict(
         warn(f"In this batch, {sign}")
     if log is not None:
         write_log(_as_lived(routes, stops["_row"]), log, policy=bundle.hashes[PARTS[0]])
-    return routed.as_given(
-        stops.select(
-            "case_id", "pattern", "cost", "answered", pl.col("answer").alias("prediction"), "reason"
-        )
+    answer = pl.col("answer").alias("prediction")
+    decisions = routed.as_given(
+        stops.select("case_id", "pattern", "cost", "answered", answer, "reason")
     )
+    if bundle.encoding.boolean:
+        return decisions.with_columns(pl.col("prediction").cast(pl.String) == "true")
+    return decisions
 
 
 def _as_lived(routes: pl.DataFrame, stopping_rows: pl.Series) -> pl.DataFrame:
@@ -78,6 +80,8 @@ def _read_cases(
         if isinstance(source, Mapping):
             raise InputError("This policy's sources are columns. Give a table, or a table's path.")
         table = read_table(source, expected=[*columns, *described])
+        if len(table.blank_rows) and not any(map(table.find, ids)):
+            table = _in_step_with_its_rows(table)
         blocks, available, objections = _encode(encoding, table, table.name)
     else:
         arrays = _read_arrays(encoding, source, described)
@@ -102,6 +106,18 @@ def _read_cases(
             for name in encoding.groups
         },
     )
+
+
+def _in_step_with_its_rows(table: Table) -> Table:
+    """Without ids, only its position ties a decision to its case, so no row may go unsaid."""
+    if table.in_memory:
+        return table.with_blank_rows()
+    if table.blank_rows[0] < table.rows[-1]:
+        warn(
+            f"{table.name}, row {table.blank_rows[0]}: the row is blank, and is taken for no case, "
+            "so later decisions are not numbered as their rows are. Add a column case_id."
+        )
+    return table
 
 
 def _encode(encoding: Encoding, raw: Raw, name: str) -> Encoded:

@@ -80,7 +80,9 @@ class Bundle:
 
     @cached_property
     def answers(self) -> dict[str, str | int]:
-        """Each class as a decision gives it: an integer, if all of them are."""
+        """Each class as a decision gives it: an integer or a Boolean, if all of them are."""
+        if self.encoding.boolean:
+            return {"false": False, "true": True}
         exact = self.certificate.options.exact_names
         names = [name_of(name, exact=exact) for name in self.spec.classes]
         return dict(zip(names, as_given(pl.Series(names), names), strict=True))

@@ -12,7 +12,8 @@ class Decision:
     Attributes:
         case_id: The case's id as text. A case that came with none has a fresh random one, which
             seeded its draws and replays them.
-        prediction: The answer, an integer if all classes are; None if the case was declined.
+        prediction: The answer, an integer if all classes are; None if the case was declined. A
+            policy from `fit` gives true and false as Booleans, and a study's bundle as text.
         reason: Why the case was declined; None if it was answered.
         pattern: The sources held at the end.
         cell: The cell of the certificate that the pattern is in.

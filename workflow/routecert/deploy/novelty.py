@@ -20,6 +20,7 @@ _BY_CHANCE = 1e-6
 # The share of unknown values that is taken as ordinary where a bundle does not record it.
 _RARE_IF_UNRECORDED = 0.15
 _MOST_TOLD = 3
+_NEARLY_ALL, _HEAVY_TAIL = 0.75, 1 / 6
 
 
 def unlike_training(encoding: Encoding, raw: Raw) -> str | None:
@@ -50,10 +51,15 @@ def _of_column(column: Column, table: Table, missing: Sequence[str]) -> Iterator
         values = column.read(table, missing).values
         blank = np.isnan(values)
         wild = column.limits.exceeded(values) if column.limits else blank[:0]
-        if signs := list(_shifted(column.name, values, column.usual)):
-            yield from signs
-        elif _plainly_more(wild, 0.005):
-            yield f"{column.name} is far out of range in {wild.sum():,} rows: {values[wild][0]:g}."
+        shifts = list(_shifted(column.name, values, column.usual))
+        all_moved = shifts and wild.sum() > _NEARLY_ALL * (~blank).sum()
+        if _plainly_more(wild, 0.005) and not all_moved:
+            yield (
+                f"{column.name} is far out of range in {wild.sum():,} rows: {values[wild][0]:g}. "
+                "Is that a code for a gap, or in another unit?"
+            )
+        else:
+            yield from shifts
     elif isinstance(column, CategoryColumn):
         found, positions = column.read(table, missing)
         blank, unknown = positions.is_null().to_numpy(), (positions < 0).drop_nulls().to_numpy()
@@ -70,15 +76,20 @@ def _of_column(column: Column, table: Table, missing: Sequence[str]) -> Iterator
 
 
 def _shifted(what: str, values: Floats, usual: Usual | None) -> Iterator[str]:
-    """Yield a sentence if nearly all values lie to one side of nine in ten of training's."""
+    """Yield a sentence if far too many values lie to one side of nine in ten of training's.
+
+    That is nearly all of a small batch, or over a quarter of a large one.
+    """
+    if usual is None:
+        return
     values = values[~np.isnan(values)]
-    if usual and any(
-        _plainly_more(b, TAIL, 0.75) for b in (values < usual.low, values > usual.high)
-    ):
-        yield (
-            f"{what} has a median of {np.median(values):.4g}, where nine in ten were from "
-            f"{usual.low:.4g} to {usual.high:.4g}: is it in another unit?"
-        )
+    for side, beyond in {"below": values < usual.low, "above": values > usual.high}.items():
+        if _plainly_more(beyond, TAIL, _NEARLY_ALL) or _plainly_more(beyond, _HEAVY_TAIL):
+            yield (
+                f"{what} has a median of {np.median(values):.4g}, where nine in ten were from "
+                f"{usual.low:.4g} to {usual.high:.4g}, and {beyond.mean():.0%} are now {side} "
+                "that: is it in another unit?"
+            )
 
 
 def _plainly_more(marked: Flags, share: float, least: float = 0.0) -> bool:

@@ -29,6 +29,7 @@ MAX_CLASSES = 100_000
 _NEEDED = ("pattern", "prediction", "confidence")
 _OPTIONAL = ("case_id", "step", "label", "reference", "cost", "unit", "declined_because")
 _NO_NUMBER = ("na", "n/a", "nan", "none", "null", "-")
+_SODIUM = ("na", "Na")
 _POOL_NEEDED = ("source", "prediction", "confidence")
 _POOL_OPTIONAL = ("case_id", "label", "reference", "cost", "unit")
 
@@ -130,11 +131,12 @@ def _read_column(
     exact, markers = reading.exact_names, reading.no_answer
     if column in ("pattern", "source"):
         most = MOST_SOURCES if column == "source" else MAX_PATTERNS
-        return name_codes(given, column, exact=exact, limit=most)
+        return name_codes(given, column, exact=exact, limit=most, meant=_SODIUM)
     if column in CLASS_COLUMNS:
         free_text = "source" in present or given.find("correct") is not None
         limit = None if free_text else MAX_CLASSES
-        return name_codes(given, column, missing_ok=True, exact=exact, limit=limit)
+        meant = markers if column == "prediction" else ()
+        return name_codes(given, column, missing_ok=True, exact=exact, limit=limit, meant=meant)
     if column == "declined_because":
         return name_codes(given, column, missing_ok=True)
     if column in ("case_id", "unit"):
@@ -157,8 +159,8 @@ def _of_calls(given: Table, column: str, least: float, markers: Collection[str])
     if markers and not predictions.dtype.is_nested():
         failed |= predictions.cast(pl.String).is_in(list(markers)).fill_null(False)
     if not failed.any():
-        return numbers(given, column, least=least)
-    values = numbers(given.take((~failed).arg_true()), column, least=least)
+        return _of_answers(given, column, least)
+    values = _of_answers(given.take((~failed).arg_true()), column, least)
     calls = given.take(failed.arg_true())
     known = numbers(calls, column, missing_ok=True, missing_words=_NO_NUMBER, least=least)
     return (
@@ -167,6 +169,23 @@ def _of_calls(given: Table, column: str, least: float, markers: Collection[str])
         .scatter(failed.arg_true(), known.fill_null(least))
         .alias(column)
     )
+
+
+def _of_answers(given: Table, column: str, least: float) -> pl.Series:
+    try:
+        return numbers(given, column, least=least)
+    except InputError as error:
+        cells, said = given.column(column), given.column("prediction")
+        if said.dtype != pl.String or cells.dtype.is_nested():
+            raise
+        lacking = cells.cast(pl.String).str.to_lowercase().is_in(_NO_NUMBER).fill_null(True)
+        words = said.filter(lacking).unique()
+        if len(words) != 1 or words[0] in said.filter(~lacking):
+            raise
+        raise InputError(
+            f"{error} If the prediction {quoted(words[0])} stands for a call that failed, declare "
+            "it with no_answer (--no-answer)."
+        ) from None
 
 
 def _refuse_paths_without_ids(table: pl.DataFrame, given: Table) -> None:

@@ -70,12 +70,15 @@ def assemble(
             columns[header or f"column {position}"] = column
     frame = pl.DataFrame(columns)
     rows = pl.int_range(first_row, first_row + frame.height, dtype=pl.UInt32, eager=True)
+    blank = rows.clear()
     if columns and all(column.has_nulls() for column in columns.values()):
         filled = reduce(or_, (column.is_not_null() for column in frame))
-        frame, rows = frame.filter(filled), rows.filter(filled)
+        frame, rows, blank = frame.filter(filled), rows.filter(filled), rows.filter(~filled)
     if frame.is_empty():
         raise InputError(f"{name}: the table has no rows.")
-    return Table(name, frame, rows, frozenset(repeated), metadata or {}, in_memory)
+    return Table(
+        name, frame, rows, frozenset(repeated), metadata or {}, in_memory, blank_rows=blank
+    )
 
 
 def _trimmed(column: pl.Series) -> pl.Series:

@@ -100,8 +100,12 @@ def name_codes(
     missing_words: Collection[str] = (),
     exact: bool = False,
     limit: int | None = None,
+    meant: Collection[str] = (),
 ) -> pl.Series:
-    """Return what `names` does as an Enum, refusing more than `limit` different names."""
+    """Return what `names` does as an Enum, refusing more than `limit` different names.
+
+    Names that are `meant` draw no warning for looking like a gap.
+    """
     cells = _cells(table, column, missing_ok)
     distinct = cells.unique().drop_nulls()
     if limit is not None and len(distinct) > limit:
@@ -117,7 +121,7 @@ def name_codes(
     spellings = {a: b for a, b in zip(written, read, strict=True) if b.lower() not in gaps}
     if not (exact or table.first_format):
         spellings = _in_one_style(spellings)
-    _warn_of_doubtful(table, cells, spellings)
+    _warn_of_doubtful(table, cells, spellings, meant)
     spelled = pl.Series(
         column, [spellings.get(text) for text in written], pl.Enum(in_order(spellings.values()))
     )
@@ -196,7 +200,9 @@ def _cells(table: Table, column: str, missing_ok: bool) -> pl.Series:
     return cells
 
 
-def _warn_of_doubtful(table: Table, cells: pl.Series, spellings: dict[str, str]) -> None:
+def _warn_of_doubtful(
+    table: Table, cells: pl.Series, spellings: dict[str, str], meant: Collection[str] = ()
+) -> None:
     def doubt_of(written: str, doubt: str) -> None:
         place = table.place((cells.cast(pl.String) == written).arg_true()[0])
         message = f"{place}: {cells.name} {quoted(written)} {doubt}"
@@ -205,7 +211,7 @@ def _warn_of_doubtful(table: Table, cells: pl.Series, spellings: dict[str, str])
     first_spelling: dict[str, str] = {}
     doubted: set[bool] = set()
     for written, name in sorted(spellings.items()):
-        if _OFTEN_MISSING.fullmatch(name):
+        if _OFTEN_MISSING.fullmatch(name) and name not in meant:
             doubt_of(written, "is read as a name like any other. Only an empty cell is missing.")
         alike = _UNSEEN.sub("", unicodedata.normalize("NFKC", name)).casefold().rstrip(".")
         other = first_spelling.setdefault(alike, written)

@@ -49,6 +49,8 @@ class Table:
     """Whether to read it as was done for certificates and bundles of format version 1."""
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For each column whose codes were replaced by their value labels, the code of each label."""
+    blank_rows: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.UInt32))
+    """The numbers of the rows that were skipped, since they had no value."""
 
     @property
     def columns(self) -> list[str]:
@@ -100,3 +102,10 @@ class Table:
     def take(self, indices: list[int] | NDArray[np.integer[Any]] | pl.Series) -> "Table":
         """Return some rows, which keep their places."""
         return replace(self, frame=self.frame[indices], rows=self.rows.gather(indices))
+
+    def with_blank_rows(self) -> "Table":
+        """Return the table with its blank rows in their places again."""
+        rows = pl.concat([self.rows, self.blank_rows])
+        frame = pl.concat([self.frame, self.frame.clear(len(self.blank_rows))])
+        order = rows.arg_sort()
+        return replace(self, frame=frame[order], rows=rows[order], blank_rows=rows.clear())

@@ -67,6 +67,14 @@ class PlanDecision:
         return card("Answered" if self.answered else "Declined", facts)
 
 
+class _Uncalled(PlanDecision):
+    """Made with no call, so nothing has shown whether its caller will await it. It may."""
+
+    def __await__(self) -> Generator[None, None, PlanDecision]:
+        yield from ()
+        return self
+
+
 class _Reply(NamedTuple):
     given: Any
     name: str | None
@@ -90,7 +98,7 @@ def run_case(
             "each step of your own policy, or certify a pool log."
         )
     case = _follow(certificate, certificate.plan, group, of_case)
-    if inspect.iscoroutinefunction(call):
+    if any(map(inspect.iscoroutinefunction, (call, type(call).__call__))):
         return _run_async(case, call, None)
     reply = None
     while not isinstance(wanted := _send(case, reply), PlanDecision):
@@ -140,7 +148,7 @@ def _follow(
             source, reason = (None, FAILED) if replies[source].name is None else (source, None)
             covered = source is not None and plan.fallback_is_target
     shared = {"case_id": secrets.token_hex(8), **of_case, "cut_short": True}
-    return PlanDecision(
+    return (PlanDecision if replies else _Uncalled)(
         answered=source is not None,
         prediction=None if source is None else replies[source].given,
         source=source,

@@ -12,16 +12,27 @@ SYMBOLS = (
 )
 # Among numbers these can only mean a gap. Among names they may be a category, and are kept.
 COMMON = ("na", "n/a", "nan", "null", "?", "-")
-# REDCap's and HL7's.
-CLINICAL = ("unk", "nask", "asku", "ni", "nav", "navu", "msk", "inv", "np")
+# REDCap's and HL7's. Only the first four are too odd to be a category's name.
+_NO_NAMES = ("unk", "nask", "asku", "navu")
+CLINICAL = (*_NO_NAMES, "ni", "nav", "msk", "inv", "np")
+AMONG_NAMES = (*SYMBOLS, *_NO_NAMES)
 CODES = (*SYMBOLS, *COMMON, *CLINICAL)
 # These also name a level of a short scale, as in yes, no and unknown, so they never make a column
 # one of numbers. "Pending" is not here: no study may take it for a result that will never come.
 WORDS = ("none", "unknown", "missing", "not done", "not measured", "n.a.", "--", "–", "—")
 # All that an encoding of format version 1 takes for a gap. It refuses any other word.
 OF_FIRST_FORMAT = (*COMMON, "#n/a", "#nv", ".")
-# A category that training never had, and that says there is no result yet.
-NO_RESULT = (*WORDS[1:], "pending", "awaiting result", "in progress", "ordered")
+# Codes for a gap begin at -9.
+NUMBERS = (-99999, -9999, -999, -99, -9, 999, 9999, 99999)
+_AWAITED = ("pending", "awaiting result", "in progress", "ordered", "not ordered")
+# A category that training never had, and that says there is no result.
+NO_RESULT = (*WORDS[1:], *_AWAITED, *map(str, NUMBERS))
+# A category that training had, and that more likely than not stood for no result.
+DOUBTFUL_LEVELS = (
+    *("na", "n/a", "n.a.", "nan", "null", "?", "missing", "not done", "not measured"),
+    *_AWAITED,
+    *(str(code) for code in NUMBERS if code < 0),
+)
 
 
 def as_numbers(words: Sequence[str]) -> list[float]:

@@ -89,7 +89,7 @@ def bare(table: Table, cells: pl.Series, unit: str | None) -> tuple[Table, pl.Se
         raise InputError(
             f"{table.place(row)}: {cells.name} is {quoted(cells[row])}, and {known}. Units must "
             "not be mixed: convert the column to one. If these are codes, list the column under "
-            "`categories:`."
+            "`categories`."
         )
     without_sign = parts.numbers.cast(pl.Float64, strict=False).abs() > 1
     if unit == "%" and parts.units.count() and without_sign.any():

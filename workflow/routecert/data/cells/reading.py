@@ -50,6 +50,8 @@ def read_numbers(
         try:
             parsed = numbers(table, column, missing_ok=True, missing_words=words)
         except InputError as error:
+            if '"pending"' in str(error).lower():
+                raise
             advice = str(error).replace("leave the cell empty", f"leave the cell empty. {_DECLARE}")
             raise InputError(advice) from None
         values = parsed.to_numpy(writable=True)

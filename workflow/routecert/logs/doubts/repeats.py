@@ -35,6 +35,21 @@ def repeats(log: RouteLog) -> Iterator[Doubt]:
         yield Doubt(sign)
 
 
+def across(first: RouteLog, second: RouteLog) -> Iterator[Doubt]:
+    """Yield a sign that two logs, which are to be tested as one, share a unit that has no name."""
+    if first.has("unit"):
+        return
+    for name in filter(names_an_id, first.others.columns):
+        if name in second.others.columns and not first.terminal[name].dtype.is_nested():
+            own = [log.terminal[name].cast(pl.String).unique() for log in (first, second)]
+            if found := likely_units(replace(first.others, frame=pl.concat(own).to_frame())):
+                yield Doubt(
+                    f"{name} looks like a unit, and {found[0].rows - found[0].units:,} of its "
+                    f"values are in {first.name} too. {_NO_CAP} Give each to one log."
+                )
+                return
+
+
 def _by_a_column(log: RouteLog, cases: pl.DataFrame) -> str | None:
     things = "units" if log.has("unit") else "cases"
     ids = cases[[name for name in log.others.columns if names_an_id(name)]]

@@ -1,6 +1,7 @@
 """A user's own estimator: fitting copies of it, and storing it without pickle."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from routecert.base.arrays import Arrays, Floats, Integers, Reals
 from routecert.base.errors import InputError
+from routecert.tables.names import name_of, respellings
 
 # What may be loaded beyond the types that skops trusts by itself. A whole library cannot be: a
 # pipeline can hold any function, and some of numpy's and scikit-learn's run or read what they get.
@@ -46,10 +48,12 @@ class Estimator:
         from sklearn.base import clone
 
         fitted = clone(model, safe=False)
+        seen, codes = np.unique(labels, return_inverse=True)
         if hasattr(fitted, "get_params") and hasattr(fitted, "set_params"):
             unset = [key for key, value in fitted.get_params().items() if value is None]
             fitted.set_params(**{key: seed for key in unset if key.endswith("random_state")})
-        seen, codes = np.unique(labels, return_inverse=True)
+            for key, weights in _class_weights(fitted).items():
+                fitted.set_params(**{key: {at: weights.get(c, 1) for at, c in enumerate(seen)}})
         try:
             fitted.fit(inputs.astype(np.float64), codes)
         except (ValueError, TypeError, KeyError, IndexError) as error:
@@ -58,6 +62,7 @@ class Estimator:
                 f"encoded columns ({error}). It gets a plain array for each set of sources, so it "
                 "must take any number of columns, and name none."
             ) from error
+        _require_method(fitted, "predict_proba")
         estimator = cls(fitted, seen, classes)
         estimator._require_one_case_at_a_time(inputs[:_ROWS_TRIED_ALONE])
         return estimator
@@ -121,12 +126,40 @@ def require_estimator(model: Any) -> None:
     """Refuse what is not a classifier with probabilities."""
     if isinstance(model, type):
         raise InputError(f"model is the class {model.__name__}. Give one: {model.__name__}().")
-    for method in ("fit", "predict_proba"):
-        if not callable(getattr(model, method, None)):
+    _require_method(model, "fit")
+    # Some of scikit-learn's, such as a stack, show the method only once they are fitted.
+    if not hasattr(type(model), "predict_proba"):
+        _require_method(model, "predict_proba")
+
+
+def weighted_by_position(model: Any, classes: Sequence[str], exact: bool) -> Any:
+    """Return the model with each `class_weight` keyed as its labels will be: by position."""
+    from sklearn.base import clone
+
+    for key, weights in _class_weights(model).items():
+        named = {name_of(name, exact=exact): weight for name, weight in weights.items()}
+        spelt = respellings(named, classes)
+        named = {spelt.get(name, name): weight for name, weight in named.items()}
+        if unknown := [name for name in named if name not in classes]:
             raise InputError(
-                f"model: {type(model).__name__} has no {method}. Give a classifier with fit and "
-                "predict_proba; scikit-learn's CalibratedClassifierCV adds the second."
+                f"model: {key} names {unknown[0]}, but the classes are {', '.join(classes[:20])}."
             )
+        model = clone(model, safe=False)
+        model.set_params(**{key: {classes.index(name): w for name, w in named.items()}})
+    return model
+
+
+def _class_weights(model: Any) -> dict[str, dict[Any, float]]:
+    params = model.get_params() if hasattr(model, "get_params") else {}
+    return {k: v for k, v in params.items() if k.endswith("class_weight") and isinstance(v, dict)}
+
+
+def _require_method(model: Any, method: str) -> None:
+    if not callable(getattr(model, method, None)):
+        raise InputError(
+            f"model: {type(model).__name__} has no {method}. Give a classifier with fit and "
+            "predict_proba; scikit-learn's CalibratedClassifierCV adds the second."
+        )
 
 
 def _untrusted(data: bytes) -> list[str]:
