@@ -57,3 +57,8 @@ def test_a_certificate_of_version_2_reads_its_log_as_it_did():
     decisions = certificate.apply(folder / "log.csv")
     assert decisions["answered"].mean() == certificate.answered_share
     assert set(decisions["prediction"].drop_nulls()) == {"250", "250.0"}
+
+
+def test_a_column_that_later_became_a_mark_is_still_its_owners():
+    log = pl.read_parquet(LOG).with_columns(design_only=True, cut_short=pl.lit("maybe"))
+    assert verify(Certificate.load(STORED / "walk.json"), log) == []

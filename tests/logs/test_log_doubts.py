@@ -210,3 +210,36 @@ def test_a_declared_marker_and_a_source_called_na_draw_no_warning():
         pl.when(kept).then("prediction").otherwise(pl.lit("NA")), pattern=pl.lit("na")
     )
     assert routecert.certify(log, no_answer=["NA"]).status == "certified"
+
+
+def test_a_few_large_sites_in_both_merged_logs_are_no_doubt():
+    site = (pl.int_range(pl.len()) % 25).alias("hospital_id")
+    first, second = (log_of(600, seed).with_columns(site) for seed in (0, 1))
+    assert routecert.certify(first, dev=second, merge_dev=True).status == "certified"
+
+
+def test_a_marker_is_known_in_any_spelling_so_its_certificate_verifies():
+    kept = pl.int_range(pl.len()) % 20 > 0
+    log = log_of(classes=(0.0, 1.0)).with_columns(
+        pl.when(kept).then("prediction").otherwise(-1.0), pl.when(kept).then("confidence")
+    )
+    certificate = routecert.certify(log, no_answer=["-1.0"])
+    assert certificate == routecert.certify(log, no_answer=["-1"])
+    assert not certificate.apply(log)["answered"][::20].any()
+
+
+def test_a_grade_as_a_group_is_a_doubt():
+    log = log_of().with_columns(match=pl.col("prediction") == pl.col("label"))
+    with pytest.warns(RouteCertWarning, match="match looks like a grade"):
+        routecert.certify(log, group_alpha={"match": 0.1})
+    with pytest.raises(InputError, match="same column twice"):
+        routecert.certify(log, group_alpha={"match": 0.1, "Match": 0.1})
+
+
+def test_a_mapping_never_puts_the_label_in_the_place_of_a_logs_own_prediction():
+    own = log_of().with_row_index("case_id")
+    theirs = {"prediction": "label", "label": "gold", "confidence": "score"}
+    certificate = routecert.certify(own.rename(theirs), columns=theirs)
+    assert certificate.apply(own).equals(certificate.apply(own.rename(theirs)))
+    with pytest.raises(InputError, match="has a column prediction too, and no gold"):
+        certificate.apply(own.rename({"confidence": "score"}))

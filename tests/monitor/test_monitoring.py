@@ -186,6 +186,12 @@ def test_a_unit_under_another_name_is_pointed_out(certificate):
         assert check(certificate, stream).doubt
 
 
+def test_epochs_of_one_item_are_given_no_rate_of_false_alarms(certificate):
+    stream = patients(np.random.default_rng(10), 30, 0.02).drop("unit")
+    with pytest.warns(routecert.RouteCertWarning, match="again and again"):
+        assert check(certificate, stream.with_columns(epoch=pl.int_range(pl.len()) % 20)).doubt
+
+
 def at_sites(random, cases, risk):
     return traffic(random, cases, risk).with_columns(
         site=pl.Series(random.choice(["n", "s"], cases))

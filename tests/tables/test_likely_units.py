@@ -18,9 +18,10 @@ def test_an_id_that_repeats_looks_like_a_unit(header):
     assert found(header, list(range(60))) == []
 
 
-def test_an_unknown_kind_of_id_counts_only_where_its_groups_are_many_and_small():
-    assert found("wafer_id", [row // 3 for row in range(90)]) == [("wafer_id", 30, 90)]
-    assert found("wafer_id", [row % 4 for row in range(90)]) == []
+@pytest.mark.parametrize("header", ["wafer_id", "study_no", "record"])
+def test_an_unknown_kind_of_id_counts_only_where_its_groups_are_many_and_small(header):
+    assert found(header, [row // 3 for row in range(90)]) == [(header, 30, 90)]
+    assert found(header, [row % 4 for row in range(90)]) == []
 
 
 @pytest.mark.parametrize(

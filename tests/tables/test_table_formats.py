@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from routecert.base.errors import InputError, RouteCertWarning
+from routecert.data.cells.reading import read_numbers
 from routecert.tables.names import names
 from routecert.tables.numbers import numbers
 from routecert.tables.reader import read_table
@@ -233,6 +234,19 @@ def test_value_labels_name_categories_and_codes_for_gaps_are_empty(tmp_path):
         table = read_table(path)
     assert table.frame.rows() == [("well", 1, 61), ("ill", 3, None), (None, 5, 47)]
     assert table.codes == {"dx": {"well": "0", "ill": "1"}}
+
+
+def test_a_stray_code_changes_no_other_row(tmp_path):
+    path, labels = str(tmp_path / "t.sav"), {"dx": {0: "well", 1: "ill"}}
+    pyreadstat.write_sav(pd.DataFrame({"dx": [0, 1, 8]}), path, variable_value_labels=labels)
+    assert read_table(path).frame["dx"].to_list() == ["well", "ill", "8"]
+
+
+def test_a_few_cases_of_a_scale_that_all_have_labels_are_read_as_many_are(tmp_path):
+    path, labels = str(tmp_path / "t.sav"), {"pain": {0: "none", 5: "worst", 9: "Not asked"}}
+    pyreadstat.write_sav(pd.DataFrame({"pain": [9, 0, 5]}), path, variable_value_labels=labels)
+    values = read_numbers(read_table(path), "pain", ()).values
+    assert pl.Series(values, nan_to_null=True).to_list() == [None, 0, 5]
 
 
 def test_the_lettered_gaps_of_stata_are_empty(tmp_path):

@@ -11,7 +11,7 @@ from routecert.certificate.certificate import Certificate
 from routecert.certificate.options import Options
 from routecert.certificate.pool import Pool
 from routecert.certification.methods.outcome import Outcome
-from routecert.logs.doubts.answers import agreeing_failures, of_classes
+from routecert.logs.doubts.answers import agreeing_failures, grades_as_groups, of_classes
 from routecert.logs.doubts.confidence import of_confidence
 from routecert.logs.doubts.doubt import Doubt
 from routecert.logs.doubts.repeats import across, repeats
@@ -55,6 +55,7 @@ def _doubts(log: RouteLog, options: Options) -> Iterator[Doubt]:
         yield from _called_by_choice(Pool.of(log, None))
     right = _right(log, options)
     yield from agreeing_failures(log, right, target)
+    yield from grades_as_groups(log, right, options.group_columns)
     if target in log.content_columns:
         yield from of_classes(log, target, options.no_answer)
     # The confidence of a policy that RouteCert fitted is what it should be.

@@ -126,8 +126,9 @@ def settle_options(given: Mapping[str, Any], log: RouteLog) -> Options:
 
 def taken_in(log: RouteLog, options: Options, *, tested: bool = True) -> RouteLog:
     """Return the log with the columns that the options name, or refuse one that cannot serve."""
+    # Format version 1 had no marks, so in its logs such a column is its owner's.
     for mark, why in _UNTESTABLE.items():
-        if tested and (place := first_marked(log, mark)):
+        if tested and not log.reading.first_format and (place := first_marked(log, mark)):
             raise InputError(f"{place}: the case is marked {mark}. {why}")
     graded = options.target == "correct"
     log = including(log, grades=graded, groups=options.group_columns)
@@ -160,6 +161,10 @@ def _default_target(options: Options, log: RouteLog) -> Target:
 
 
 def _check_kind(options: Options, log: RouteLog) -> None:
+    if len(set(map(fold, options.group_columns))) < len(options.group_columns):
+        raise InputError(
+            f"group_alpha names the same column twice, among {', '.join(options.group_columns)}."
+        )
     for column in options.group_columns:
         if fold(column) in map(fold, _NO_GROUPS) or column in (
             f"p_{name}" for name in log.probability_classes

@@ -37,6 +37,8 @@ def renamed(given: Table, columns: Mapping[str, str], *, all_needed: bool) -> Ta
         for ours, theirs in columns.items()
         if (header := given.column(theirs).name if all_needed else given.find(theirs))
     }
+    if len(found) < len(columns):
+        found = _unless_in_the_format(given, columns, found)
     if not found:
         return given
     taken = {fold(ours) for ours in found} | ({"pattern"} if "source" in found else set())
@@ -48,6 +50,28 @@ def renamed(given: Table, columns: Mapping[str, str], *, all_needed: bool) -> Ta
         codes={cells.name: given.codes[cells.name] for cells in kept if cells.name in given.codes}
         | {new: given.codes[old] for new, old in found.items() if old in given.codes},
     )
+
+
+def _unless_in_the_format(
+    given: Table, columns: Mapping[str, str], found: dict[str, str]
+) -> dict[str, str]:
+    """Keep prediction=label from putting the truth in the place of a log's own predictions."""
+    taken = set(map(fold, found.values()))
+
+    def has_own(column: str) -> bool:
+        return fold(column) not in taken and given.find(column) is not None
+
+    clashes = [
+        c for c, header in found.items() if fold(header) in map(fold, COLUMNS) and has_own(c)
+    ]
+    absent = [column for column in columns if column not in found]
+    if clashes and not any(map(has_own, absent)):
+        raise InputError(
+            f"{given.name}: the certificate reads {clashes[0]} from {found[clashes[0]]}, "
+            f"but this log has a column {clashes[0]} too, and no {columns[absent[0]]}. Give it the "
+            "headers of the calibration log."
+        )
+    return {column: header for column, header in found.items() if column not in clashes}
 
 
 def require_columns(given: Table, needed: Collection[str], columns: Mapping[str, str]) -> None:

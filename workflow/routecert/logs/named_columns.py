@@ -19,8 +19,8 @@ from routecert.tables.table import quoted
 
 MOST_GROUPS = 1000
 
-_TRUTHS = dict.fromkeys(("true", "t", "1", "yes", "y", "correct", "right"), "true")
-_TRUTHS |= dict.fromkeys(("false", "f", "0", "no", "n", "incorrect", "wrong"), "false")
+_TRUTHS = dict.fromkeys(("true", "t", "1", "yes", "y", "correct", "c", "right"), "true")
+_TRUTHS |= dict.fromkeys(("false", "f", "0", "no", "n", "incorrect", "i", "wrong"), "false")
 _GRADES = pl.Enum(["false", "true"])
 
 

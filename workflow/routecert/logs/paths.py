@@ -38,7 +38,8 @@ def arrange_paths(table: pl.DataFrame, source: Table) -> pl.DataFrame:
         raise InputError(
             f"{case_at(table, source, index)} is repeated{again}; see "
             f"{source.row(table['_row'][index - 1])}. Give each case one row, or one row a step. "
-            "If they are rounds of one item, name the item as unit, and not as case_id."
+            "If they are rounds of one item, name the item as unit, and not as case_id. If they "
+            "are several models' answers, name the model as source, and not as pattern."
         )
     table = _from_step_zero(table, source, same_case)
     if "cost" in table.columns:

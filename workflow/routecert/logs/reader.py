@@ -16,7 +16,7 @@ from routecert.logs.paths import arrange_paths, read_steps
 from routecert.logs.pools import MOST_SOURCES, arrange_pool
 from routecert.logs.reading import Reading
 from routecert.logs.stamp import read_stamp
-from routecert.tables.names import identifiers, name_codes
+from routecert.tables.names import identifiers, name_codes, name_of
 from routecert.tables.numbers import numbers
 from routecert.tables.reader import TableSource, read_table
 from routecert.tables.table import Table, quoted
@@ -128,7 +128,8 @@ def _known_headers(given: Table, reading: Reading) -> dict[str, str]:
 def _read_column(
     given: Table, column: str, present: Collection[str], reading: Reading
 ) -> pl.Series:
-    exact, markers = reading.exact_names, reading.no_answer
+    exact = reading.exact_names
+    markers = {name_of(marker, exact=exact) for marker in reading.no_answer}
     if column in ("pattern", "source"):
         most = MOST_SOURCES if column == "source" else MAX_PATTERNS
         return name_codes(given, column, exact=exact, limit=most, meant=_SODIUM)
@@ -144,20 +145,26 @@ def _read_column(
     if column == "step":
         return read_steps(given)
     if column == "confidence":
-        return _of_calls(given, column, -math.inf, markers)
+        return _of_calls(given, column, -math.inf, markers, exact)
     costs = (
-        _of_calls(given, column, 0.0, markers) if "source" in present else numbers(given, column)
+        _of_calls(given, column, 0.0, markers, exact)
+        if "source" in present
+        else numbers(given, column)
     )
     refuse_any(given, costs, costs < 0, "A cost cannot be negative.")
     return costs
 
 
-def _of_calls(given: Table, column: str, least: float, markers: Collection[str]) -> pl.Series:
+def _of_calls(
+    given: Table, column: str, least: float, markers: Collection[str], exact: bool
+) -> pl.Series:
     """Read numbers that a failed call may leave out. Such a call then has the `least`."""
     predictions = given.column("prediction")
     failed = (predictions.fill_nan(None) if predictions.dtype.is_float() else predictions).is_null()
     if markers and not predictions.dtype.is_nested():
-        failed |= predictions.cast(pl.String).is_in(list(markers)).fill_null(False)
+        said, exact = predictions.cast(pl.String), exact and predictions.dtype == pl.String
+        written = [w for w in said.drop_nulls().unique() if name_of(w, exact=exact) in markers]
+        failed |= said.is_in(written).fill_null(False)
     if not failed.any():
         return _of_answers(given, column, least)
     values = _of_answers(given.take((~failed).arg_true()), column, least)
@@ -176,6 +183,11 @@ def _of_answers(given: Table, column: str, least: float) -> pl.Series:
         return numbers(given, column, least=least)
     except InputError as error:
         cells, said = given.column(column), given.column("prediction")
+        if column == "confidence" and (source := given.find("source")):
+            silent = given.frame.group_by(source).agg(pl.col(cells.name).count() == 0)
+            if silent[cells.name].any():
+                advice = "For a source that gives none, write 0 in all its rows."
+                raise InputError(f"{error} {advice}") from None
         if said.dtype != pl.String or cells.dtype.is_nested():
             raise
         lacking = cells.cast(pl.String).str.to_lowercase().is_in(_NO_NUMBER).fill_null(True)

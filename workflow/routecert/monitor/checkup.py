@@ -10,6 +10,7 @@ from routecert.base.errors import InputError, warn
 from routecert.certificate.certificate import Certificate
 from routecert.certificate.use.covered import by_fallback, log_under
 from routecert.certificate.use.traffic import signs_of_change
+from routecert.logs.doubts.repeats import repeats
 from routecert.logs.log import RouteLog
 from routecert.logs.reader import LogSource
 from routecert.monitor.caps import error_findings
@@ -113,6 +114,8 @@ def _doubt(certificate: Certificate, log: RouteLog) -> str | None:
         sign = "Calibration had units that gave several cases, and this log has no unit column."
     elif likely:
         sign = f"The column {likely[0].column} repeats, and this log has no unit column."
+    elif any(repeats(log)):
+        sign = "Items or rows come again and again, and this log has no unit column."
     else:
         return None
     remedy = f"Rename {likely[0].column} to unit" if likely else "Log each case's unit"

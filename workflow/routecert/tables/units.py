@@ -19,11 +19,13 @@ _WHAT = (
 )
 _ID = "id|ids|uid|uuid|guid|no|nr|num|number|code|key|hash|idx|index|identifier"
 _SURE = re.compile(
-    rf"(.* )?(({_WHO}|{_WHAT}) ?({_ID})|({_ID}) ?({_WHO}|{_WHAT})|mrn|usubjid|nhs number)"
+    rf"(.* )?(({_WHO}|{_WHAT}) ?({_ID})|({_ID}) ?({_WHO}|{_WHAT})|mrn|seqn|usubjid|nhs number)"
     r"|id|uid|uuid|pid|eid|qid"
 )
 _BARE = re.compile(rf"({_WHO})( name)?")
-_SOME_ID = re.compile(r".* (id|uid|uuid|guid)")
+_SOME_ID = re.compile(
+    rf".* (id|uid|uuid|guid)|(study|hospital|chart|screening|enroll?ment) ?({_ID})|record"
+)
 _KIND_ID = re.compile(
     r"(.* )?(class|label|category|type|kind|status|token|answer|choice|target|model|run|batch|"
     r"request|worker|shard|site|cent(er|re)|country|region|diagnosis|concept) \w+"

@@ -24,7 +24,7 @@ WORDS = ("none", "unknown", "missing", "not done", "not measured", "n.a.", "--",
 OF_FIRST_FORMAT = (*COMMON, "#n/a", "#nv", ".")
 # Codes for a gap begin at -9.
 NUMBERS = (-99999, -9999, -999, -99, -9, 999, 9999, 99999)
-_AWAITED = ("pending", "awaiting result", "in progress", "ordered", "not ordered")
+_AWAITED = ("pending", "awaiting result", "in progress", "ordered", "not ordered", "not asked")
 # A category that training never had, and that says there is no result.
 NO_RESULT = (*WORDS[1:], *_AWAITED, *map(str, NUMBERS))
 # A category that training had, and that more likely than not stood for no result.

@@ -10,6 +10,7 @@ from routecert.base.arrays import Floats
 from routecert.base.errors import InputError
 from routecert.data.cells import gaps
 from routecert.data.cells.measurements import bare
+from routecert.tables.formats.statistical import with_codes
 from routecert.tables.names import names
 from routecert.tables.numbers import numbers
 from routecert.tables.table import Table
@@ -33,6 +34,7 @@ def read_numbers(
     table: Table, column: str, missing: Sequence[str], unit: str | None = None
 ) -> Numbers:
     """Return a column's numbers. A cell may name the `unit`, and no other."""
+    table = with_codes(table, column)
     cells, limits = table.column(column), np.zeros(table.height)
     if cells.dtype.is_float() or cells.dtype.is_integer() or cells.dtype == pl.Boolean:
         values = cells.cast(pl.Float64).to_numpy(writable=True)

@@ -47,6 +47,18 @@ def agreeing_failures(log: RouteLog, right: pl.Series, against: str) -> Iterator
         )
 
 
+def grades_as_groups(log: RouteLog, right: pl.Series, columns: Collection[str]) -> Iterator[Doubt]:
+    """Yield a doubt for each column of groups that by itself tells whether an answer is wrong."""
+    for column in columns:
+        good, bad = (log.table[column].filter(rows) for rows in (right, ~right))
+        if min(len(good), len(bad)) >= _FEWEST and set(good.unique()).isdisjoint(bad.unique()):
+            yield Doubt(
+                f"{column} looks like a grade: it tells every wrong answer from every right one. A "
+                "rule may read a group, so it would see the truth, and its cap would not hold "
+                "live. Cap only by a column that is known before any purchase."
+            )
+
+
 def of_classes(log: RouteLog, target: str, no_answer: Collection[str]) -> Iterator[Doubt]:
     """Yield the likeliest slip in how the predictions and this column of the log are written."""
     if len(log.classes) > _MOST_CLASSES:

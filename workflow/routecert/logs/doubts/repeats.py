@@ -41,11 +41,12 @@ def across(first: RouteLog, second: RouteLog) -> Iterator[Doubt]:
         return
     for name in filter(names_an_id, first.others.columns):
         if name in second.others.columns and not first.terminal[name].dtype.is_nested():
-            own = [log.terminal[name].cast(pl.String).unique() for log in (first, second)]
-            if found := likely_units(replace(first.others, frame=pl.concat(own).to_frame())):
+            own = [log.terminal[name].cast(pl.String).drop_nulls() for log in (first, second)]
+            shared = len(set(own[0]) & set(own[1]))
+            if shared and likely_units(replace(first.others, frame=pl.concat(own).to_frame())):
                 yield Doubt(
-                    f"{name} looks like a unit, and {found[0].rows - found[0].units:,} of its "
-                    f"values are in {first.name} too. {_NO_CAP} Give each to one log."
+                    f"{name} looks like a unit, and {shared:,} of its values are in {first.name} "
+                    f"too. {_NO_CAP} Give each to one log."
                 )
                 return
 

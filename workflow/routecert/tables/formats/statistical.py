@@ -21,7 +21,8 @@ _OPENINGS = {
     "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
 }
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
-_NO_VALUE = re.compile(
+_MOST_STRAYS = 2
+NO_VALUE = re.compile(
     r"\b(missing|unknown|refused?|do(n.?t| not) know|no (answer|response)|n/a|"
     r"not (known|asked|done|measured|recorded|stated|applicable|available))\b",
     re.IGNORECASE,
@@ -58,10 +59,7 @@ def read_statistical(data: bytes, name: str, kind: str) -> Table:
         if about.readstat_variable_types.get(cells.name) == "float" and cells.dtype.is_float():
             cells = cells.cast(pl.Float32)
         labels = about.variable_value_labels.get(cells.name, {})
-        if labels and _all_labelled(cells, labels):
-            used = {
-                code: labels[code].strip() for code in cells.drop_nulls().unique() if code != ""
-            }
+        if labels and (used := _categories(cells, labels)):
             codes[cells.name] = {label: name_of(code) for code, label in used.items()}
             cells = cells.replace_strict(used, default=None, return_dtype=pl.String)
         elif labels and cells.dtype.is_numeric():
@@ -70,15 +68,42 @@ def read_statistical(data: bytes, name: str, kind: str) -> Table:
     return replace(assemble(name, frame.columns, columns, 1), codes=codes)
 
 
-def _all_labelled(cells: pl.Series, labels: Mapping[Any, str]) -> bool:
-    """Tell a category from a measurement or a scale, of which only some values have labels."""
-    used = [labels.get(code, "").strip() for code in cells.drop_nulls().unique() if code != ""]
-    return bool(used) and all(used) and len(set(used)) == len(used)
+def with_codes(table: Table, column: str) -> Table:
+    """Return the table with a labelled column as its numbers, and empty where a label says so.
+
+    A few cases of a scale may by chance all have labels, and must be read as many are.
+    """
+    cells = table.column(column)
+    if cells.name not in table.codes:
+        return table
+    codes = {k: None if NO_VALUE.search(k) else v for k, v in table.codes[cells.name].items()}
+    cells = cells.replace_strict(codes, default=None, return_dtype=pl.String)
+    values = cells.cast(pl.Float64, strict=False)
+    frame = table.frame.with_columns(values if values.count() == cells.count() else cells)
+    return replace(table, frame=frame, codes={})
+
+
+def _categories(cells: pl.Series, labels: Mapping[Any, str]) -> dict[Any, str]:
+    """Return the name of each code, or nothing for a measurement or a scale with labelled ends.
+
+    A stray code or two are named by their numbers, so that they change no other row.
+    """
+    used = {
+        code: labels.get(code, "").strip() for code in cells.drop_nulls().unique() if code != ""
+    }
+    if strays := [code for code, label in used.items() if not label]:
+        named = [code for code, label in labels.items() if not NO_VALUE.search(label)]
+        if len(strays) > _MOST_STRAYS or len(named) < 2 or any(isinstance(c, str) for c in named):
+            return {}
+        if not cells.dtype.is_numeric() or any(min(named) <= c <= max(named) for c in strays):
+            return {}
+    used |= {code: name_of(code) for code in strays}
+    return used if len(set(used.values())) == len(used) else {}
 
 
 def _without_codes_for_gaps(cells: pl.Series, labels: Mapping[Any, str], name: str) -> pl.Series:
     for code, label in labels.items():
-        if not isinstance(code, str) and _NO_VALUE.search(label) and (cells == code).any():
+        if not isinstance(code, str) and NO_VALUE.search(label) and (cells == code).any():
             warn(
                 f"{name}: {cells.name} {name_of(code)} is labelled {quoted(label)}, so it is read "
                 "as an empty cell."
