@@ -7,12 +7,16 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 # Every job is a new process, so cached bytecode saves much of a small run.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench docs lock install
+.PHONY: run test pytest lint bench docs lock install
 
 run: install
 	@$(VENV)/bin/routecert run $(ARGS)
 
-test: lint
+# Linting uses one core, so the tests run beside it.
+test: install
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: install
 	$(VENV)/bin/pytest --numprocesses auto --dist loadgroup
 
 lint: install

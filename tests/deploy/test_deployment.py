@@ -25,6 +25,8 @@ from routecert.pipeline.stages.bundle import build
 from routecert.pipeline.stages.route import route_shard
 from routecert.routing.spec import PolicySpec, save_policy
 
+pytestmark = pytest.mark.xdist_group("deployment")
+
 TABLE = clinic_table().filter(split="test")
 ROWS = TABLE.to_dicts()
 FIELDS = ("pattern", "cost", "answered", "prediction")

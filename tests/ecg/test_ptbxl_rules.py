@@ -23,6 +23,8 @@ from routecert.pipeline.jobs.provenance import lineage
 from routecert.pipeline.jobs.run import run_job
 from routecert.routing.terms import Terms
 
+pytestmark = pytest.mark.xdist_group("ecg")
+
 SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
 RESULTS = Path("results/ptbxl")
 # A calibration patient whose lead II is a hundred times too large.
