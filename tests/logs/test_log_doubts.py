@@ -243,3 +243,15 @@ def test_a_mapping_never_puts_the_label_in_the_place_of_a_logs_own_prediction():
     assert certificate.apply(own).equals(certificate.apply(own.rename(theirs)))
     with pytest.raises(InputError, match="has a column prediction too, and no gold"):
         certificate.apply(own.rename({"confidence": "score"}))
+
+
+def test_a_few_sure_mistakes_of_units_with_many_cases_do_not_look_backwards():
+    wrong = pl.int_range(pl.len()) % 25 == 24
+    units = log_of().with_row_index("unit")
+    units = units.with_columns(
+        confidence=(pl.col("unit") % 50 + 1) / 50,
+        prediction=pl.when(wrong)
+        .then(pl.col("label").replace(["cat", "dog", "fox"], ["dog", "fox", "cat"]))
+        .otherwise("label"),
+    ).head(150)
+    assert routecert.certify(pl.concat([units] * 20), alpha=0.2).status == "certified"

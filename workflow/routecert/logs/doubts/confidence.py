@@ -23,6 +23,10 @@ def of_confidence(log: RouteLog, right: pl.Series) -> Iterator[Doubt]:
     """
     by = "source" if log.is_pool else "pattern"
     rows = log.table.select(by, "prediction", "confidence", right=right)
+    if log.has("unit"):
+        # The cases of a unit are alike, so together they would make chance look plain.
+        first = pl.col("case_id") == pl.col("case_id").first().over("unit")
+        rows = rows.filter(log.table.select(first).to_series())
     if rows.height > _MOST_ROWS:
         rows = rows[np.unique(np.random.default_rng(0).integers(rows.height, size=_MOST_ROWS))]
     rows = rows.drop_nulls()
