@@ -15,6 +15,7 @@ from routecert.base.errors import InputError
 from routecert.data.columns import Column
 from routecert.data.limits import Limits, Usual
 from routecert.data.stored import Stored
+from routecert.tables.names import is_empty
 from routecert.tables.reader import read_table
 from routecert.tables.table import Table
 
@@ -122,8 +123,7 @@ class ColumnsSource(Stored):
     def _cell(self, column: str, cell: object) -> pl.Series:
         cell = cell.item() if isinstance(cell, np.generic) else cell
         cell = float(cell) if isinstance(cell, Decimal) else cell
-        is_gap = cell is None or type(cell).__name__ in ("NAType", "NaTType")
-        if is_gap or (isinstance(cell, float) and math.isnan(cell)):
+        if is_empty(cell):
             return pl.Series(column, [None], pl.String)
         if not isinstance(cell, str | int | float):
             raise InputError(

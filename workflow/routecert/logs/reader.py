@@ -1,7 +1,7 @@
 """Reading a route log from any table, and refusing one that breaks the format."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -74,8 +74,10 @@ def _from_table(given: Table, reading: Reading) -> RouteLog:
     stamp = read_stamp(given.metadata, given.name)
     headers = _known_headers(given, reading)
     pool = "source" in headers
-    table = pl.DataFrame([_read_column(given, column, headers, reading) for column in headers])
-    table, probability_headers = with_classes(table, given, reading)
+    read: dict[str, pl.Series] = {}
+    for column in headers:
+        read[column] = _read_column(given, column, read, reading)
+    table, probability_headers = with_classes(pl.DataFrame(list(read.values())), given, reading)
     _warn_of_doubtful(table, given.name)
 
     content, has_ids = table, "case_id" in headers
@@ -126,15 +128,16 @@ def _known_headers(given: Table, reading: Reading) -> dict[str, str]:
 
 
 def _read_column(
-    given: Table, column: str, present: Collection[str], reading: Reading
+    given: Table, column: str, read: Mapping[str, pl.Series], reading: Reading
 ) -> pl.Series:
+    """`read` has the columns before this one. The source and the prediction come first."""
     exact = reading.exact_names
     markers = {name_of(marker, exact=exact) for marker in reading.no_answer}
     if column in ("pattern", "source"):
         most = MOST_SOURCES if column == "source" else MAX_PATTERNS
         return name_codes(given, column, exact=exact, limit=most, meant=_SODIUM)
     if column in CLASS_COLUMNS:
-        free_text = "source" in present or given.find("correct") is not None
+        free_text = "source" in read or given.find("correct") is not None
         limit = None if free_text else MAX_CLASSES
         meant = markers if column == "prediction" else ()
         return name_codes(given, column, missing_ok=True, exact=exact, limit=limit, meant=meant)
@@ -145,10 +148,10 @@ def _read_column(
     if column == "step":
         return read_steps(given)
     if column == "confidence":
-        return _of_calls(given, column, -math.inf, markers, exact)
+        return _of_calls(given, column, -math.inf, read["prediction"], markers)
     costs = (
-        _of_calls(given, column, 0.0, markers, exact)
-        if "source" in present
+        _of_calls(given, column, 0.0, read["prediction"], markers)
+        if "source" in read
         else numbers(given, column)
     )
     refuse_any(given, costs, costs < 0, "A cost cannot be negative.")
@@ -156,15 +159,12 @@ def _read_column(
 
 
 def _of_calls(
-    given: Table, column: str, least: float, markers: Collection[str], exact: bool
+    given: Table, column: str, least: float, predictions: pl.Series, markers: Collection[str]
 ) -> pl.Series:
     """Read numbers that a failed call may leave out. Such a call then has the `least`."""
-    predictions = given.column("prediction")
-    failed = (predictions.fill_nan(None) if predictions.dtype.is_float() else predictions).is_null()
-    if markers and not predictions.dtype.is_nested():
-        said, exact = predictions.cast(pl.String), exact and predictions.dtype == pl.String
-        written = [w for w in said.drop_nulls().unique() if name_of(w, exact=exact) in markers]
-        failed |= said.is_in(written).fill_null(False)
+    failed = predictions.is_null()
+    if markers:
+        failed |= predictions.cast(pl.String).is_in(list(markers)).fill_null(False)
     if not failed.any():
         return _of_answers(given, column, least)
     values = _of_answers(given.take((~failed).arg_true()), column, least)

@@ -1,5 +1,6 @@
 """Reading columns of names: classes, categories, patterns and ids."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -23,6 +24,12 @@ _OFTEN_MISSING = re.compile(r"na|#?n/a|nan|null|#null!|<na>|\.[a-z]?", re.IGNORE
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\u200b-\u200f]|</?[a-z]+>|\*\*")
 _MOST_BESIDE_TRUTHS = 3
 _TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
+
+
+def is_empty(value: object) -> bool:
+    """Tell whether a value is what a table holds as an empty cell: None, NaN or pandas's NA."""
+    missing = value is None or type(value).__name__ in ("NAType", "NaTType")
+    return missing or (isinstance(value, float) and math.isnan(value))
 
 
 def name_of(value: object, *, exact: bool = False) -> str:

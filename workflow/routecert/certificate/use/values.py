@@ -9,7 +9,7 @@ import numpy as np
 from routecert.base.errors import InputError
 from routecert.certificate.rule import Group
 from routecert.logs.reading import Reading
-from routecert.tables.names import name_of, respellings
+from routecert.tables.names import is_empty, name_of, respellings
 
 
 def unwrapped(value: Any, what: str) -> Any:
@@ -30,8 +30,7 @@ def unwrapped(value: Any, what: str) -> Any:
 def name_or_none(value: object, what: str, exact: bool = False) -> str | None:
     """Return a name in its one spelling, or None for what a table holds as an empty cell."""
     value = unwrapped(value, what)
-    missing = value is None or type(value).__name__ in ("NAType", "NaTType")
-    if missing or (isinstance(value, float) and math.isnan(value)):
+    if is_empty(value):
         return None
     return name_of(value, exact=exact) or None
 

@@ -22,7 +22,7 @@ _OPENINGS = {
 }
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
 _MOST_STRAYS = 2
-NO_VALUE = re.compile(
+_NO_VALUE = re.compile(
     r"\b(missing|unknown|refused?|do(n.?t| not) know|no (answer|response)|n/a|"
     r"not (known|asked|done|measured|recorded|stated|applicable|available))\b",
     re.IGNORECASE,
@@ -76,7 +76,7 @@ def with_codes(table: Table, column: str) -> Table:
     cells = table.column(column)
     if cells.name not in table.codes:
         return table
-    codes = {k: None if NO_VALUE.search(k) else v for k, v in table.codes[cells.name].items()}
+    codes = {k: None if _NO_VALUE.search(k) else v for k, v in table.codes[cells.name].items()}
     cells = cells.replace_strict(codes, default=None, return_dtype=pl.String)
     values = cells.cast(pl.Float64, strict=False)
     frame = table.frame.with_columns(values if values.count() == cells.count() else cells)
@@ -92,7 +92,7 @@ def _categories(cells: pl.Series, labels: Mapping[Any, str]) -> dict[Any, str]:
         code: labels.get(code, "").strip() for code in cells.drop_nulls().unique() if code != ""
     }
     if strays := [code for code, label in used.items() if not label]:
-        named = [code for code, label in labels.items() if not NO_VALUE.search(label)]
+        named = [code for code, label in labels.items() if not _NO_VALUE.search(label)]
         if len(strays) > _MOST_STRAYS or len(named) < 2 or any(isinstance(c, str) for c in named):
             return {}
         if not cells.dtype.is_numeric() or any(min(named) <= c <= max(named) for c in strays):
@@ -103,7 +103,7 @@ def _categories(cells: pl.Series, labels: Mapping[Any, str]) -> dict[Any, str]:
 
 def _without_codes_for_gaps(cells: pl.Series, labels: Mapping[Any, str], name: str) -> pl.Series:
     for code, label in labels.items():
-        if not isinstance(code, str) and NO_VALUE.search(label) and (cells == code).any():
+        if not isinstance(code, str) and _NO_VALUE.search(label) and (cells == code).any():
             warn(
                 f"{name}: {cells.name} {name_of(code)} is labelled {quoted(label)}, so it is read "
                 "as an empty cell."
